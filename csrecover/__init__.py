@@ -1,0 +1,75 @@
+"""Sparse recovery and wavelet deblurring with the diagonal PRP projection method (DPPM).
+
+Start with `recover` for sparse signals, `deblur` for images, and `compare` to see DPPM beside its baselines.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from . import _result
+from ._result import ConvergenceWarning
+
+if TYPE_CHECKING:
+    from . import datasets, operators, plot, psf
+    from .files import read_array, read_image, write_array, write_image
+    from .imaging import blur, deblur
+    from .metrics import isnr, psnr, snr, ssim
+    from .monotone import solve_monotone
+    from .sparse import recover, recover_path
+    from .studies import compare
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "ConvergenceWarning",
+    "blur",
+    "compare",
+    "datasets",
+    "deblur",
+    "isnr",
+    "operators",
+    "plot",
+    "psf",
+    "psnr",
+    "read_array",
+    "read_image",
+    "recover",
+    "recover_path",
+    "snr",
+    "solve_monotone",
+    "ssim",
+    "write_array",
+    "write_image",
+]
+
+# Names load on first use, so that importing the package does not wait for Numba or Matplotlib.
+_MODULES = ("datasets", "operators", "plot", "psf")
+_HOMES = {
+    "files": ("read_array", "read_image", "write_array", "write_image"),
+    "imaging": ("blur", "deblur"),
+    "metrics": ("isnr", "psnr", "snr", "ssim"),
+    "monotone": ("solve_monotone",),
+    "sparse": ("recover", "recover_path"),
+    "studies": ("compare",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name in _MODULES:
+        return import_module(f".{name}", __name__)
+    for home, names in _HOMES.items():
+        if name in names:
+            globals()[name] = getattr(import_module(f".{home}", __name__), name)
+            return globals()[name]
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]
+
+
+def _draw(picture: str, *args: Any, **options: Any) -> Any:
+    return getattr(import_module(".plot", __name__), picture)(*args, **options)
+
+
+_result.Result._draw = staticmethod(_draw)

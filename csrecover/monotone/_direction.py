@@ -1,0 +1,43 @@
+"""The paper's search direction, d = −D F + β d₋."""
+
+import numpy as np
+
+from .._checks import Array
+from ._settings import Settings
+
+
+def diagonal_secant(s: Array, F: Array, F_before: Array, settings: Settings) -> Array:
+    """The entries yᵢ/sᵢ of D⁻¹, made positive and clipped; 1 where x did not move."""
+    y = F - F_before
+    stand_in = settings.theta * np.maximum(np.maximum(np.abs(F), np.abs(F_before)), settings.epsilon)
+    size = np.where(np.sign(s) == np.sign(y), np.abs(y), stand_in)
+    with np.errstate(over="ignore", divide="ignore"):
+        return np.where(s != 0, np.clip(size / np.abs(s), settings.lower, settings.upper), 1)
+
+
+def scalar_secant(s: Array, y: Array, settings: Settings) -> float:
+    """The spectral quotient sᵀy / sᵀs, clipped; 1 where it is not positive."""
+    sy, ss = float(np.vdot(s, y)), float(np.vdot(s, s))
+    return min(max(sy / ss, settings.lower), settings.upper) if sy > 0 and ss > 0 else 1.0
+
+
+def prp_beta(Fy: float, Fd: float, FF: float, FF_before: float, t: float) -> float:
+    """The modified PRP coefficient from ⟨F, y⟩, ⟨F, d₋⟩, ‖F‖² and ‖F₋‖², where y = F − F₋."""
+    if FF == 0 or FF_before == 0:
+        return 0.0
+    plain = Fy / FF_before
+    return max(0.0, plain - t * plain * plain * Fd / FF)
+
+
+def prp_direction(secant: Array | float, F: Array, F_before: Array, d: Array, settings: Settings) -> Array:
+    """−F / secant + β d, or its first term alone when the method restarts."""
+    scaled = -F / secant
+    FF, Fy, Fd = float(np.vdot(F, F)), float(np.vdot(F, F - F_before)), float(np.vdot(F, d))
+    if abs(Fy) * float(np.linalg.norm(d)) >= settings.mu * FF**0.5:
+        return scaled
+    beta = prp_beta(Fy, Fd, FF, float(np.vdot(F_before, F_before)), settings.t)
+    # The paper's descent lemma needs t > upper / 4, which its experiments do not meet. We test for descent.
+    slope = float(np.vdot(F, scaled))
+    if beta == 0 or not slope + beta * Fd <= settings.descent * slope:
+        return scaled
+    return scaled + beta * d

@@ -1,0 +1,109 @@
+"""The driver of every run: the iteration cap, the callback, the history and the progress bar."""
+
+import sys
+import time
+import warnings
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, Self, TypeVar
+
+import numpy as np
+
+from .._checks import Array
+
+State = TypeVar("State")
+
+_BAR_DELAY = 1.0  # seconds before a run counts as long
+
+
+class Monitor:
+    """Follows one run, which may have several stages. Use it as a context manager, so that the bar is closed.
+
+    `progress` is True for a bar, False for none, and None for a bar on long runs in a terminal or notebook.
+    """
+
+    def __init__(
+        self,
+        max_iter: int,
+        callback: Callable[[Array], object] | None = None,
+        progress: bool | None = False,
+        label: str = "",
+    ) -> None:
+        self.max_iter = max_iter
+        self.nit = 0
+        self.cancelled = False
+        self._callback = callback
+        self._label = label
+        self._columns: dict[str, list[float]] = defaultdict(list)
+        self._start = time.perf_counter()
+        self._bar: Any = None
+        self._bar_due = self._start + (0 if progress else _BAR_DELAY) if shows_progress(progress) else np.inf
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        if self._bar is not None:
+            self._bar.close()
+
+    @property
+    def halted(self) -> bool:
+        return self.cancelled or self.nit >= self.max_iter
+
+    def follow(self, states: Iterable[State], estimate: Callable[[State], Array]) -> Iterator[State]:
+        """Pass `states` on until the run is halted. The first is the start, and counts as no iteration.
+
+        `estimate` makes the array that the callback gets; it must be one that the callback may keep.
+        """
+        for k, state in enumerate(states):
+            if k:
+                self.nit += 1
+                if self._callback is not None:
+                    self._call_back(self._callback, estimate(state))
+                if time.perf_counter() >= self._bar_due:
+                    self._show()
+            yield state
+            if self.halted:
+                return
+
+    def record(self, **values: float) -> None:
+        """Add a row to the history. Give the same names every time."""
+        for name, value in values.items():
+            self._columns[name].append(value)
+        self._columns["nit"].append(self.nit)
+        self._columns["time"].append(time.perf_counter() - self._start)
+
+    def history(self) -> dict[str, Array]:
+        return {name: np.array(column) for name, column in self._columns.items()}
+
+    def _call_back(self, callback: Callable[[Array], object], estimate: Array) -> None:
+        began = time.perf_counter()
+        try:
+            self.cancelled = callback(estimate) is True
+        except StopIteration:
+            self.cancelled = True
+        self._start += time.perf_counter() - began  # The history times the solver alone.
+
+    def _show(self) -> None:
+        if self._bar is None:
+            self._bar = progress_bar(self._label, unit=" it", initial=self.nit)
+        latest = {name: f"{column[-1]:.1e}" for name, column in self._columns.items() if name in ("gap", "residual")}
+        self._bar.set_postfix(latest, refresh=False)
+        self._bar.update(self.nit - self._bar.n)
+        self._bar_due = time.perf_counter() + 0.1
+
+
+def shows_progress(progress: bool | None) -> bool:
+    """Whether to show a bar. Left to us (None), one shows in terminals and notebooks, and never in a pipe."""
+    if progress is not None:
+        return bool(progress)
+    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    return hasattr(shell, "kernel") or (sys.stderr is not None and sys.stderr.isatty())
+
+
+def progress_bar(label: str, **options: Any) -> Any:
+    """A tqdm bar that disappears when it is closed."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", message="IProgress not found")  # A text bar serves without widgets.
+        from tqdm.auto import tqdm
+    return tqdm(desc=label, leave=False, **options)

@@ -1,0 +1,55 @@
+"""The conversions that bring stored pixels to upright grey or RGB."""
+
+from io import BytesIO
+
+import numpy as np
+
+from .._checks import Array
+
+
+def upright(pixels: Array, orientation: object, row_axis: int = 0) -> Array:
+    """Undo an EXIF or TIFF orientation, from 1 (none) to 8. Other values mean none, as they do to viewers."""
+    rows, columns = row_axis, row_axis + 1
+    if orientation in (5, 6, 7, 8):
+        pixels = pixels.swapaxes(rows, columns)
+    if orientation in (2, 3, 6, 7):
+        pixels = np.flip(pixels, columns)
+    if orientation in (3, 4, 7, 8):
+        pixels = np.flip(pixels, rows)
+    return pixels
+
+
+def full_scale(pixels: Array) -> float:
+    return 1.0 if pixels.dtype.kind == "f" else float(np.iinfo(pixels.dtype).max)
+
+
+def same_type(values: Array, pixels: Array) -> Array:
+    """`values` in the type of `pixels`."""
+    return (values if pixels.dtype.kind == "f" else np.rint(values)).astype(pixels.dtype)
+
+
+def cmyk_to_rgb(inks: Array, profile: bytes | None) -> tuple[Array, str]:
+    """RGB from the inks on the last axis, and a note on how. Pillow applies profiles to 8-bit pixels only."""
+    if profile and inks.dtype == np.uint8:
+        from PIL import Image, ImageCms
+
+        strip = Image.frombytes("CMYK", (inks.shape[-2], inks.size // 4 // inks.shape[-2]), inks.tobytes())
+        try:
+            rgb = ImageCms.profileToProfile(strip, BytesIO(profile), ImageCms.createProfile("sRGB"), outputMode="RGB")  # type: ignore[arg-type]
+            return np.asarray(rgb).reshape(*inks.shape[:-1], 3), "CMYK converted to sRGB by its profile"
+        except ImageCms.PyCMSError:
+            pass  # The profile is damaged, or not for CMYK. The note below says that it was not used.
+    paper = full_scale(inks) - inks.astype(np.float32)
+    return same_type(paper[..., :3] * paper[..., 3:] / full_scale(inks), inks), "CMYK converted to RGB, with no profile"
+
+
+def without_false_colour(pixels: Array) -> Array:
+    """Grey, with any alpha, if the colours that came from a palette are all grey."""
+    if (pixels[..., 1:3] != pixels[..., :1]).any():
+        return pixels
+    return pixels[..., 0] if pixels.shape[-1] == 3 else pixels[..., 2:]
+
+
+def fitting_profile(profile: bytes | None, colour: bool) -> bytes | None:
+    """The profile, if its colour space is that of the pixels."""
+    return profile if profile and profile[16:20] == (b"RGB " if colour else b"GRAY") else None

@@ -1,0 +1,93 @@
+"""From floats to the depth of an image file. This is the only place where values are rounded or clipped."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._checks import Array, require_finite
+from ..metrics import peak
+from ._contents import Contents
+from ._formats import FITS, PNG, TIFF, Format
+
+DEPTHS = {"8": np.uint8, "16": np.uint16, "float": np.float32}
+_SCALES = (1.0, 255.0, 65535.0)
+
+
+class Export(NamedTuple):
+    """How the values went into a file."""
+
+    dtype: str
+    white: float | None = None  # The value that became the type's largest; None if the values were not rescaled
+    clipped: int = 0
+    size: int = 1
+
+    def __str__(self) -> str:
+        scale = "" if self.white is None else f", {self.white:.6g} as white"
+        if np.dtype(self.dtype).kind not in "iu":
+            return f"{self.dtype}, not clipped"
+        if not self.clipped:
+            return f"{self.dtype}{scale}, nothing clipped"
+        return f"{self.dtype}{scale}, {self.clipped:,} of {self.size:,} values clipped ({self.clipped / self.size:.2%})"
+
+
+def check_capacity(kind: Format, layout: Contents, depth: str | None) -> None:
+    """Refuse what the format cannot hold. The depth may be lowered, but no axis or channel is dropped."""
+    shape = layout.array.shape
+    if kind.picture and len(shape) < 2:
+        raise ValueError(f"{kind.name} holds images, not an array of shape {shape}; use .npy or .csv")
+    if not kind.picture or kind is TIFF:
+        return
+    count = shape[-1] if layout.channels else 1
+    if len(shape) != 2 + bool(layout.channels) or count > 4 or layout.alpha != (count in (2, 4)):
+        raise ValueError(f"{kind.name} holds one grey or RGB image, not an array of shape {shape}; use .tif or .npy")
+    if layout.alpha and kind.name not in ("PNG", "WebP"):
+        raise ValueError(f"{kind.name} would lose the alpha channel; use .png or .tif")
+    if depth == "float" or (depth == "16" and kind is not PNG):
+        raise ValueError(f"{kind.name} cannot hold a depth of {depth}; use .tif")
+
+
+def quantised(
+    image: Array, kind: Format, source: Array | None, depth: str | None, white: float | None
+) -> tuple[Array, Export]:
+    """`image` as it is to be stored. It is in the units of `source`, whose depth it keeps if the format can."""
+    origin = (image if source is None else source).dtype
+    dtype: np.dtype[Any] | None = None
+    if depth is not None:
+        dtype = np.dtype(DEPTHS[depth])
+    elif kind in (TIFF, FITS):
+        dtype = origin
+    elif not kind.picture:
+        dtype = image.dtype
+    if dtype is not None and dtype.kind == "f":
+        return image.astype(dtype, copy=False), Export(dtype.name)
+    require_finite("image", image)
+    if dtype is not None and depth is None and white is None:
+        return _rounded(image, dtype, None)
+    white = white or _white(image, source)
+    if dtype is None:
+        shallow = origin == np.uint8 or (white in _SCALES[:2] and origin != np.uint16 and source is None)
+        dtype = np.dtype(np.uint16 if kind is PNG and not shallow else np.uint8)
+    return _rounded(image, dtype, None if white == np.iinfo(dtype).max else white)
+
+
+def _white(image: Array, source: Array | None) -> float:
+    largest = float(np.abs(image, dtype=float).max()) or 1.0
+    if source is not None and source.dtype.kind in "iu":
+        return peak(source)
+    if source is not None:
+        top = peak(source[np.isfinite(source)])
+    elif image.dtype.kind in "iu":
+        top = peak(image)
+    else:  # A restored image overshoots its scale at edges, which must not move it to the next scale.
+        top = next((scale for scale in _SCALES if scale < largest <= 2 * scale), peak(largest))
+    return top if top in _SCALES else largest
+
+
+def _rounded(image: Array, dtype: np.dtype[Any], white: float | None) -> tuple[Array, Export]:
+    if image.dtype == dtype and white is None:
+        return image, Export(dtype.name)
+    limits = np.iinfo(dtype)
+    levels = np.multiply(image, 1 if white is None else limits.max / white, dtype=np.result_type(image, dtype, "f4"))
+    np.rint(levels, out=levels)
+    clipped = int(np.count_nonzero(levels < limits.min) + np.count_nonzero(levels > limits.max))
+    return levels.clip(limits.min, limits.max, out=levels).astype(dtype), Export(dtype.name, white, clipped, image.size)

@@ -1,0 +1,68 @@
+"""NumPy's .npy and .npz, and the .npz of ``scipy.sparse.save_npz``."""
+
+import math
+import zipfile
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+from numpy.lib import format as npy
+
+from ._contents import Contents
+from ._guards import Unreadable, cut_off, limit_sparse, limit_values, pick, sides
+
+_SPARSE_KEYS = {"format", "shape", "data"}
+
+
+def read(path: Path, kind: str, name: str | None) -> Contents:
+    if kind == "NPY":
+        with path.open("rb") as stream:
+            return Contents(_array(stream, path.stat().st_size))
+    with zipfile.ZipFile(path) as archive:
+        entries = {item.filename[:-4]: item for item in archive.infolist() if item.filename.endswith(".npy")}
+        if {"[Content_Types].xml", "mimetype"} & set(archive.namelist()):
+            raise Unreadable("it is a spreadsheet or another office document; save the sheet as CSV")
+        headers = {key: _header(archive.open(item)) for key, item in entries.items()}
+        if name is None and set(entries) >= _SPARSE_KEYS and headers["format"][1].kind in "SU":
+            from scipy import sparse
+
+            for key, item in entries.items():
+                _check(*headers[key], item.file_size)
+            limit_sparse(npy.read_array(archive.open(entries["shape"]), allow_pickle=False).tolist())
+            return Contents(sparse.load_npz(path))
+        numeric = {key: sides(shape) for key, (shape, dtype) in headers.items() if dtype.kind in "biufcO"}
+        item = entries[name if name in entries else pick(numeric, name)]
+        return Contents(_array(archive.open(item), item.file_size))
+
+
+def write(stream: IO[bytes], kind: str, contents: Contents, *, suffix: str, name: str | None) -> None:
+    array = contents.array
+    if kind == "NPY":
+        np.save(stream, array, allow_pickle=False)
+    elif isinstance(array, np.ndarray):
+        with zipfile.ZipFile(stream, "w") as archive, archive.open(f"{name or 'x'}.npy", "w", force_zip64=True) as item:
+            npy.write_array(item, array, allow_pickle=False)
+    else:
+        from scipy import sparse
+
+        sparse.save_npz(stream, array)
+
+
+def _header(stream: IO[bytes]) -> tuple[tuple[int, ...], np.dtype[Any]]:
+    reader = npy.read_array_header_1_0 if npy.read_magic(stream) == (1, 0) else npy.read_array_header_2_0
+    shape, _, dtype = reader(stream)
+    return shape, dtype
+
+
+def _check(shape: tuple[int, ...], dtype: np.dtype[Any], size: int) -> None:
+    if dtype.hasobject:
+        raise Unreadable("the array holds pickled Python objects, which could run code and are never loaded")
+    limit_values(shape)
+    if math.prod(shape) * dtype.itemsize > size:
+        raise cut_off(math.prod(shape) * dtype.itemsize, size)
+
+
+def _array(stream: IO[bytes], size: int) -> Any:
+    _check(*_header(stream), size)
+    stream.seek(0)
+    return npy.read_array(stream, allow_pickle=False)

@@ -1,0 +1,132 @@
+"""PNG, JPEG and the other everyday formats through Pillow, and through PyPNG the PNGs that Pillow would spoil."""
+
+import warnings
+import zlib
+from importlib import import_module
+from io import BytesIO
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+import png
+from PIL import Image
+
+from .._checks import Array
+from ._colour import cmyk_to_rgb, fitting_profile, upright, without_false_colour
+from ._contents import Contents
+from ._guards import Unreadable, limit_pixels
+
+_PLUGINS = {"PNG": "Png", "JPEG": "Jpeg", "WebP": "WebP", "BMP": "Bmp", "GIF": "Gif", "PNM": "Ppm"}
+_COLOUR_CHUNKS = (b"gAMA", b"cHRM", b"sRGB", b"cICP")
+_ORIENTATION = 0x0112
+_AFTER_PNG_HEADER = 33
+_SAVE_OPTIONS: dict[str, dict[str, Any]] = {
+    "JPEG": {"quality": 95, "subsampling": "4:4:4"},
+    "WebP": {"lossless": True, "exact": True},
+}
+
+
+def read(path: Path, kind: str, name: str | None) -> Contents:
+    # The format's own class, because `Image.open` has a process-wide limit below the size of some phones' photos.
+    opener = getattr(import_module(f"PIL.{_PLUGINS[kind]}ImagePlugin"), f"{_PLUGINS[kind]}ImageFile")
+    with path.open("rb") as stream, warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)  # About flaws in EXIF data
+        image = opener(stream)
+        limit_pixels((image.height, image.width))
+        frames = getattr(image, "n_frames", 1)
+        limit_pixels((frames, image.height, image.width))
+        chunks = _png_chunks(path) if kind == "PNG" else {}
+        profile, note, from_palette = image.info.get("icc_profile"), "", image.mode == "P"
+        if frames > 1:
+            pixels = _animation(image, frames)
+        elif kind == "PNG" and _beyond_pillow(chunks):
+            pixels = _exact_png(path)
+        elif image.mode == "CMYK":
+            pixels, note = cmyk_to_rgb(np.asarray(image), profile)
+        else:
+            pixels = _still(image)
+        if from_palette and not profile:
+            pixels = without_false_colour(pixels)
+        if kind == "PNG":  # Pillow would decode the pixels a second time to look for this chunk.
+            (exif := Image.Exif()).load(chunks.get(b"eXIf", b""))
+        else:
+            exif = image.getexif()
+        pixels = upright(pixels, exif.get(_ORIENTATION), row_axis=int(frames > 1))
+    count = pixels.shape[-1] if pixels.ndim > 2 + (frames > 1) else 1
+    return Contents(
+        pixels,
+        channels=count > 1,
+        alpha=count in (2, 4),
+        profile=fitting_profile(profile, count > 2),
+        colour_chunks=tuple((tag, chunks[tag]) for tag in _COLOUR_CHUNKS if tag in chunks),
+        note=note,
+    )
+
+
+def write(stream: IO[bytes], kind: str, contents: Contents, *, suffix: str, name: str | None) -> None:
+    """The array is one image, of a depth and with channels that the format holds."""
+    pixels = contents.array
+    if kind != "PNG":
+        options = _SAVE_OPTIONS.get(kind, {}) | ({"icc_profile": contents.profile} if contents.profile else {})
+        Image.fromarray(pixels).save(stream, _PLUGINS[kind], **options)
+        return
+    buffer = BytesIO()
+    if pixels.dtype == np.uint16 and pixels.ndim == 3:
+        height, width, count = pixels.shape
+        writer = png.Writer(width, height, greyscale=count < 3, alpha=count != 3, bitdepth=16)
+        writer.write_packed(buffer, (row.astype(">u2").tobytes() for row in pixels))
+    else:
+        Image.fromarray(pixels).save(buffer, "PNG")
+    encoded = buffer.getbuffer()
+    stream.write(encoded[:_AFTER_PNG_HEADER])
+    if contents.profile:
+        png.write_chunk(stream, b"iCCP", b"ICC profile\0\0" + zlib.compress(contents.profile))
+    for tag, data in contents.colour_chunks:
+        png.write_chunk(stream, tag, data)
+    stream.write(encoded[_AFTER_PNG_HEADER:])
+
+
+def _still(image: Any) -> Array:
+    if image.format == "PPM" and image.mode == "RGB" and image.tile[0][0] != "raw" and image.tile[0][3][-1] > 255:
+        raise Unreadable("16-bit colour PPM would lose its low bits; convert it to PNG or TIFF")
+    if image.mode == "P":
+        image = image.convert("RGBA" if image.has_transparency_data else "RGB")
+    elif image.mode == "1":
+        image = image.convert("L")
+    elif image.mode == "L" and "transparency" in image.info:
+        image = image.convert("LA")
+    return np.asarray(image).astype(np.uint16) if image.mode.startswith("I") else np.asarray(image)
+
+
+def _animation(image: Any, frames: int) -> Array:
+    mode = "RGBA" if image.has_transparency_data else "RGB"
+    planes = []
+    for frame in range(frames):
+        image.seek(frame)
+        planes.append(
+            np.asarray(image if image.mode in ("L", "I;16") and image.format != "GIF" else image.convert(mode))
+        )
+    return np.stack(planes)
+
+
+def _png_chunks(path: Path) -> dict[bytes, bytes]:
+    """All but the pixels. Going through them verifies the checksums, which Pillow does not do for pixels."""
+    with path.open("rb") as stream:
+        return {tag: data for tag, data in png.Reader(file=stream).chunks() if tag != b"IDAT"}
+
+
+def _beyond_pillow(chunks: dict[bytes, bytes]) -> bool:
+    """Pillow cuts 16-bit channels to 8, and does not turn a transparent colour into alpha at every depth."""
+    depth, colour_type = chunks[b"IHDR"][8:10]
+    return (depth == 16 and colour_type != 0) or (b"tRNS" in chunks and colour_type != 3)
+
+
+def _exact_png(path: Path) -> Array:
+    width, height, rows, info = png.Reader(bytes=path.read_bytes()).read()
+    top = 2 ** info["bitdepth"] - 1
+    pixels = np.array([np.asarray(row) for row in rows], dtype=np.uint16 if top > 255 else np.uint8)
+    pixels = pixels.reshape(height, width, info["planes"])
+    if "transparent" in info:
+        opaque = (pixels != np.array(info["transparent"])).any(axis=-1)
+        pixels = np.dstack([pixels, opaque.astype(pixels.dtype) * top])
+    return pixels * (255 // top) if top < 255 else pixels

@@ -1,0 +1,142 @@
+"""TIFF through tifffile: any depth, planar or interleaved, single images and stacks."""
+
+import logging
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+import tifffile
+from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
+
+from .._checks import Array
+from ._colour import cmyk_to_rgb, fitting_profile, full_scale, same_type, upright, without_false_colour
+from ._contents import Contents
+from ._guards import Unreadable, cut_off, limit_pixels, limit_values, optional, pick, sides
+
+_GREY = (PHOTOMETRIC.MINISBLACK, PHOTOMETRIC.MINISWHITE)
+_KNOWN = (*_GREY, PHOTOMETRIC.RGB, PHOTOMETRIC.PALETTE, PHOTOMETRIC.SEPARATED)
+_JPEG = (COMPRESSION.JPEG, COMPRESSION.OJPEG)  # tifffile decodes their YCbCr to RGB.
+
+
+def read(path: Path, kind: str, name: str | None) -> Contents:
+    with _errors_raised(), tifffile.TiffFile(path) as file:
+        parts = _chosen(file, name)
+        page, axes, shape = parts[0].keyframe, parts[0].axes, parts[0].shape
+        if len(parts) > 1:
+            axes, shape = "I" + axes, (len(parts), *shape)
+        limit_pixels([side for side, axis in zip(shape, axes, strict=True) if axis != "S"])
+        limit_values(shape)
+        _check(parts)
+        try:
+            pixels = np.stack([part.asarray() for part in parts]) if len(parts) > 1 else parts[0].asarray()
+        except (ValueError, KeyError, ImportError, NotImplementedError) as error:
+            if "imagecodecs" in str(error) or isinstance(error, ImportError):
+                optional("imagecodecs", "tiff", f"a TIFF file with {COMPRESSION(page.compression).name} compression")
+            raise
+        return _interpreted(pixels, axes, page)
+
+
+def write(stream: IO[bytes], kind: str, contents: Contents, *, suffix: str, name: str | None) -> None:
+    pixels = contents.array
+    count = pixels.shape[-1] if contents.channels else 1
+    colour = count - contents.alpha == 3
+    extras = ["unspecified"] * (count - (3 if colour else 1) - contents.alpha) + ["unassalpha"] * contents.alpha
+    tifffile.imwrite(
+        stream,
+        pixels,
+        photometric="rgb" if colour else "minisblack",
+        planarconfig="contig" if count > 1 else None,
+        extrasamples=extras or None,
+        iccprofile=contents.profile,
+    )
+
+
+@contextmanager
+def _errors_raised() -> Iterator[None]:
+    """tifffile logs damage, such as the lost pages of a cut-off stack, and goes on with what is left."""
+    errors, thread = [], threading.get_ident()
+
+    def keep(record: logging.LogRecord) -> bool:
+        message = record.getMessage()
+        # A tag that cannot be parsed is common, and harms no pixel.
+        if record.thread == thread and record.levelno >= logging.ERROR and "TiffTag" not in message:
+            errors.append(message)
+        return record.thread != thread
+
+    logger = logging.getLogger("tifffile")
+    logger.addFilter(keep)
+    try:
+        yield
+    finally:
+        logger.removeFilter(keep)
+    if errors:
+        raise OSError(errors[0])
+
+
+def _chosen(file: Any, name: str | None) -> list[Any]:
+    """The series to read. Several of one shape are the planes of a stack that was written page by page."""
+    series = [part for part in file.series if not part.keyframe.is_reduced] or file.series
+    if not series:
+        raise Unreadable("the file is cut off before its first image")
+    if name is None and len({(part.shape, part.dtype, part.keyframe.photometric) for part in series}) == 1:
+        return list(series)
+    return [series[int(pick({str(k): sides(part.shape) for k, part in enumerate(series, 1)}, name, "image")) - 1]]
+
+
+def _check(parts: list[Any]) -> None:
+    first = parts[0].keyframe
+    if first.photometric not in _KNOWN and not (first.photometric == PHOTOMETRIC.YCBCR and first.compression in _JPEG):
+        space = getattr(first.photometric, "name", first.photometric)
+        raise Unreadable(f"the colour space is {space}; export the image as RGB or grey")
+    for page in (page for part in parts for page in part):
+        if page is None:
+            raise Unreadable("some planes of the stack are missing, or lie in other files")
+        end = max(
+            (start + count for start, count in zip(page.dataoffsets, page.databytecounts, strict=False)), default=0
+        )
+        if end > page.parent.filehandle.size:
+            raise cut_off(end, page.parent.filehandle.size)
+
+
+def _interpreted(pixels: Array, axes: str, page: Any) -> Contents:
+    """Stored samples as upright grey or RGB, channels last."""
+    channel = next((axis for axis in "SC" if axis in axes), None)
+    if channel:
+        pixels, axes = np.moveaxis(pixels, axes.index(channel), -1), axes.replace(channel, "")
+    channels, profile, note = channel is not None, page.iccprofile, ""
+    extra = page.extrasamples[-1] if page.extrasamples else None
+    alpha = extra in (EXTRASAMPLE.ASSOCALPHA, EXTRASAMPLE.UNASSALPHA)
+    if page.photometric == PHOTOMETRIC.PALETTE and not channels:
+        pixels = _palette(page.colormap)[pixels.astype(np.uint16)]
+        pixels = without_false_colour(pixels)
+        channels = pixels.ndim > len(axes)
+    elif isinstance(page.bitspersample, int) and page.bitspersample < 8:
+        pixels = np.rint(pixels * np.float32(255 / (2**page.bitspersample - 1))).astype(np.uint8)
+    if page.photometric == PHOTOMETRIC.MINISWHITE and pixels.dtype.kind == "u":
+        grey = pixels[..., :1] if alpha else pixels
+        grey[...] = 2 ** max(page.bitspersample, 8) - 1 - grey
+    if extra == EXTRASAMPLE.ASSOCALPHA:
+        opacity = pixels[..., -1:] / full_scale(pixels)
+        straight = pixels[..., :-1] / np.where(opacity > 0, opacity, 1)
+        pixels[..., :-1] = (
+            straight if pixels.dtype.kind == "f" else same_type(straight.clip(0, full_scale(pixels)), pixels)
+        )
+    if page.photometric == PHOTOMETRIC.SEPARATED:
+        rgb, note = cmyk_to_rgb(pixels[..., :4], profile)
+        pixels = np.concatenate([rgb, pixels[..., 4:]], axis=-1)
+    if "YX" in axes:
+        pixels = upright(pixels, page.tags.valueof("Orientation"), axes.index("YX"))
+    profile = fitting_profile(profile, channels and pixels.shape[-1] > 2)
+    return Contents(pixels, channels=channels, alpha=alpha, profile=profile, note=note)
+
+
+def _palette(colormap: Array) -> Array:
+    """TIFF keeps palettes in 16 bits, and nearly all of them were made from 8."""
+    colours = colormap.T
+    if colours.max() < 256:
+        return colours.astype(np.uint8)
+    widened = (colours % 257 == 0).all() or (colours % 256 == 0).all()
+    return (colours >> 8).astype(np.uint8) if widened else colours

@@ -90,7 +90,7 @@ class SafeguardedEquation(Equation):
 
 def _asymmetric(s: Array, y: Array, s_before: Array, y_before: Array) -> bool:
     """Whether two secant pairs show a Jacobian that is far from symmetric."""
-    skew = abs(np.vdot(s, y_before) - np.vdot(s_before, y))
+    skew = abs(float(np.vdot(s, y_before)) - float(np.vdot(s_before, y)))
     return bool(skew > 0.5 * np.sqrt(abs(np.vdot(s, y) * np.vdot(s_before, y_before))))
 
 

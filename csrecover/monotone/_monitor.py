@@ -32,6 +32,7 @@ class Monitor:
         self.max_iter = max_iter
         self.nit = 0
         self.cancelled = False
+        self.convert: Callable[[Array], Array] = lambda x: x  # from the solver's variable to the user's
         self._callback = callback
         self._label = label
         self._columns: dict[str, list[float]] = defaultdict(list)
@@ -59,7 +60,7 @@ class Monitor:
             if k:
                 self.nit += 1
                 if self._callback is not None:
-                    self._call_back(self._callback, estimate(state))
+                    self._call_back(self._callback, self.convert(estimate(state)))
                 if time.perf_counter() >= self._bar_due:
                     self._show()
             yield state

@@ -1,0 +1,65 @@
+"""A linear map between shaped arrays, as a SciPy operator on their flattened forms."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator
+
+from .._checks import Array, integer
+
+Shape = tuple[int, ...]
+
+
+def as_shape(name: str, value: Any) -> Shape:
+    """A length, or a sequence of them, as a tuple."""
+    sides = tuple(value) if np.iterable(value) and not isinstance(value, str) else (value,)
+    if not sides:
+        raise ValueError(f"{name} must have at least one axis")
+    return tuple(integer(name, side) for side in sides)
+
+
+def last_axes(shape: Shape) -> Shape:
+    return tuple(range(-len(shape), 0))
+
+
+def workers(x: Array) -> int:
+    """Threads for a transform of `x`: all of them, unless it is too small to gain."""
+    return -1 if x.size >= 2**15 else 1
+
+
+class ArrayMap(LinearOperator):
+    """`forward` maps arrays of shape (batch, *dims) to (batch, *dimsd), and `backward` is its adjoint."""
+
+    def __init__(
+        self,
+        dims: Shape,
+        dimsd: Shape,
+        forward: Callable[[Array], Array],
+        backward: Callable[[Array], Array],
+        dtype: type = float,
+    ) -> None:
+        super().__init__(np.dtype(dtype), (math.prod(dimsd), math.prod(dims)))
+        self.dims, self.dimsd = dims, dimsd
+        self._forward, self._backward = forward, backward
+
+    def _matmat(self, X: Array) -> Array:
+        return _on_columns(self._forward, self.dims, X)
+
+    def _rmatmat(self, Y: Array) -> Array:
+        return _on_columns(self._backward, self.dimsd, Y)
+
+    def _matvec(self, x: Array) -> Array:
+        return self._matmat(x.reshape(-1, 1))
+
+    def _rmatvec(self, y: Array) -> Array:
+        return self._rmatmat(y.reshape(-1, 1))
+
+    def _adjoint(self) -> "ArrayMap":
+        return ArrayMap(self.dimsd, self.dims, self._backward, self._forward, self.dtype.type)
+
+
+def _on_columns(function: Callable[[Array], Array], shape: Shape, columns: Array) -> Array:
+    batch = np.asarray(columns, dtype=complex if np.iscomplexobj(columns) else float).T.reshape(-1, *shape)
+    return function(batch).reshape(len(batch), -1).T

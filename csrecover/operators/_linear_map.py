@@ -1,0 +1,140 @@
+"""Whatever a user passes as a linear map, behind one interface in double precision."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import aslinearoperator
+
+from .. import _checks as check
+from .._checks import Array
+
+_MatrixOperator = type(aslinearoperator(np.eye(1)))
+
+
+class LinearMap:
+    """A map and its adjoint, with a count of their applications."""
+
+    matrix: Any = None  # the array or CSC matrix, where the entries are known
+    dims: tuple[int, ...] | None = None  # the shape of the input, where the operator states one
+    single_precision = False
+
+    def __init__(self, shape: tuple[int, int]) -> None:
+        self.shape = shape
+        self.count = 0.0
+
+    @property
+    def is_complex(self) -> bool:
+        raise NotImplementedError
+
+    def forward(self, x: Array) -> Array:
+        self.count += 1
+        return self._apply(self._forward, x)
+
+    def adjoint(self, y: Array) -> Array:
+        self.count += 1
+        return self._apply(self._adjoint, y)
+
+    def _apply(self, function: Callable[[Array], Array], vector: Array) -> Array:
+        return function(vector)
+
+    def _forward(self, x: Array) -> Array:
+        raise NotImplementedError
+
+    def _adjoint(self, y: Array) -> Array:
+        raise NotImplementedError
+
+
+class MatrixMap(LinearMap):
+    def __init__(self, matrix: Any) -> None:
+        super().__init__(matrix.shape)
+        self.matrix, self._transpose = matrix, matrix.T
+
+    @property
+    def is_complex(self) -> bool:
+        return bool(self.matrix.dtype.kind == "c")
+
+    def _apply(self, function: Callable[[Array], Array], vector: Array) -> Array:
+        if vector.dtype.kind == "c" and not self.is_complex:  # NumPy would make a complex copy of the matrix.
+            return function(vector.real.copy()) + 1j * function(vector.imag.copy())
+        return function(vector)
+
+    def _forward(self, x: Array) -> Array:
+        return self.matrix @ x
+
+    def _adjoint(self, y: Array) -> Array:
+        return (self._transpose @ y.conj()).conj() if self.is_complex else self._transpose @ y
+
+
+class OperatorMap(LinearMap):
+    """A user's operator. It may overwrite its argument, reuse its output, or drop imaginary parts if it is real."""
+
+    def __init__(self, name: str, operator: Any) -> None:
+        if np.shape(operator.shape) != (2,) or min(operator.shape) < 1:
+            raise ValueError(f"{name}.shape must be two positive lengths, not {operator.shape}")
+        super().__init__((int(operator.shape[0]), int(operator.shape[1])))
+        self._name, self._operator = name, operator
+        dims = getattr(operator, "dims", None)
+        if isinstance(dims, tuple) and np.prod(dims) == self.shape[1]:
+            self.dims = dims
+
+    @cached_property
+    def probe(self) -> tuple[Array, Array]:
+        """A random real vector and its image."""
+        x = np.random.default_rng(0).standard_normal(self.shape[1])
+        image = self.forward(x)
+        if not np.isfinite(image).all():
+            raise ValueError(f"{self._name}.matvec returns NaN or infinite values")
+        return x, image
+
+    @property
+    def is_complex(self) -> bool:
+        return self.probe[1].dtype.kind == "c"  # A declared dtype is often missing or wrong.
+
+    def _apply(self, function: Callable[[Array], Array], vector: Array) -> Array:
+        if vector.dtype.kind == "c" and not self.is_complex:
+            self.count += 1
+            return function(vector.real) + 1j * function(vector.imag)
+        return function(vector)
+
+    def _forward(self, x: Array) -> Array:
+        declared_complex = np.dtype(getattr(self._operator, "dtype", None)).kind == "c"
+        if declared_complex and type(self._operator).__module__.startswith("pylops") and self._operator.clinear:
+            x = x.astype(complex)  # PyLops gives some outputs the dtype of the input.
+        return self._checked("matvec", x, self.shape[0])
+
+    def _adjoint(self, y: Array) -> Array:
+        try:
+            return self._checked("rmatvec", y, self.shape[1])
+        except NotImplementedError:
+            raise TypeError(f"{self._name} has no adjoint: give the operator an rmatvec") from None
+
+    def _checked(self, method: str, vector: Array, size: int) -> Array:
+        value = np.asarray(getattr(self._operator, method)(vector.copy()))
+        if value.size != size:
+            raise ValueError(f"{self._name}.{method} returned {value.size} values, but its shape is {self.shape}")
+        self.single_precision |= value.dtype.char in "efF"
+        return np.array(value, dtype=complex if value.dtype.kind == "c" else float, order="C").reshape(size)
+
+
+def as_linear_map(name: str, A: Any) -> LinearMap:
+    """Check `A`, but not the values of a dense matrix: the caller's first product shows NaN at no cost."""
+    if type(A) is _MatrixOperator:
+        A = A.A
+    if all(hasattr(A, attribute) for attribute in ("shape", "matvec", "rmatvec")):
+        return OperatorMap(name, A)
+    if callable(A) or hasattr(A, "matvec"):
+        raise TypeError(f"{name} must be a matrix, or an operator with shape, matvec and rmatvec")
+    matrix = A if sparse.issparse(A) else check.numeric(name, A, allow_complex=True)
+    if matrix.ndim != 2 or min(matrix.shape) == 0:
+        raise ValueError(f"{name} must be a matrix with rows and columns, but has shape {matrix.shape}")
+    dtype = complex if matrix.dtype.kind == "c" else float
+    if sparse.issparse(matrix):
+        matrix = sparse.csc_array(matrix, dtype=dtype, copy=True)
+        matrix.sum_duplicates()
+        if not np.isfinite(matrix.data).all():
+            raise ValueError(f"{name} contains NaN or infinite values")
+        return MatrixMap(matrix)
+    return MatrixMap(np.asarray(matrix, dtype=dtype, order="F" if matrix.flags.f_contiguous else "C"))

@@ -1,0 +1,160 @@
+"""`recover`: a sparse signal from few measurements."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _checks as check
+from .._checks import Array
+from .._result import warn_stopped_short
+from ..monotone import Monitor
+from ._forms import MAX_ITER, Answer, Request, answer
+from ._problem import Problem, describe
+from ._result import RecoveryResult
+from ._solver import METHODS
+
+
+def recover(
+    A: Any,
+    b: ArrayLike,
+    *,
+    lam: float | None = None,
+    noise: float | None = None,
+    residual: float | None = None,
+    basis: Any = None,
+    shape: tuple[int, ...] | None = None,
+    weights: ArrayLike | None = None,
+    nonneg: bool = False,
+    real: bool = False,
+    debias: bool = False,
+    method: str = "dppm",
+    tol: float = 1e-6,
+    max_iter: int | None = None,
+    x0: ArrayLike | None = None,
+    callback: Callable[[Array], object] | None = None,
+    progress: bool | None = None,
+) -> RecoveryResult:
+    """Recover a sparse x from the measurements b ≈ A x.
+
+    Give at most one of `lam`, `residual` and `noise`. With none, the best estimate is made from the data alone:
+    lam is chosen by generalised cross-validation, and a signal that proves exactly sparse is refitted and pruned.
+
+    Parameters
+    ----------
+    A : array, sparse matrix or operator
+        m × n, real or complex. An operator needs ``shape``, ``matvec`` and ``rmatvec``; its adjoint is checked.
+    b : array_like
+        Shape (m,), or (m, k) for k separate problems.
+    lam : float, optional
+        Minimise ½‖Ax − b‖² + lam Σ weightsᵢ·|xᵢ|.
+    noise : float, optional
+        The noise's standard deviation per measurement (root mean square, if complex), for the best estimate.
+    residual : float, optional
+        Minimise Σ weightsᵢ·|xᵢ| subject to ‖Ax − b‖ ≤ residual. 0 is basis pursuit, met to 1e-9·‖b‖.
+    basis : str, matrix or operator, optional
+        x = basis · coef, with coef sparse: "dct", a wavelet such as "db4", or a map from coefficients to signals.
+    shape : tuple of int, optional
+        The shape of x, for images. A named basis works over these axes, or else over ``A.dims`` if A has them.
+    weights : array_like, optional
+        One nonnegative weight for each coefficient; 0 leaves it free.
+    nonneg : bool
+        Keep x ≥ 0. Not together with `basis`.
+    real : bool
+        Keep x real although A or b is complex, as for Fourier samples of a photograph.
+    debias : bool
+        Refit the nonzero entries by least squares, which undoes the shrinkage.
+    method : {"dppm", "dppm-plain", "dppm-paper", "spg", "fista"}
+        "dppm" is the fast one. "dppm-plain" projects at every step, "dppm-paper" has the paper's constants and
+        rarely converges here, and "spg" and "fista" are baselines.
+    tol : float
+        Stop when the duality gap is at most this share of the objective.
+    max_iter : int, optional
+        The most iterations for each right-hand side; 20,000 by default.
+    x0 : array_like, optional
+        Coefficients to start from, such as an earlier result's `coef`. Used with `lam` and `residual`.
+    callback : callable, optional
+        Called with x after each iteration. It stops the run by returning True or raising StopIteration.
+    progress : bool, optional
+        Show a progress bar. By default long runs show one in terminals and notebooks.
+
+    Returns
+    -------
+    RecoveryResult
+
+    Examples
+    --------
+    >>> import csrecover as cs
+    >>> cs.recover([[1, 0], [0, 1]], [3, 0.5], lam=1).x
+    array([2., 0.])
+    """
+    given = {"lam": lam, "noise": noise, "residual": residual}
+    values = {name: check.number(name, value) for name, value in given.items() if value is not None}
+    if len(values) > 1:
+        raise ValueError(f"give at most one of lam, noise and residual, not {' and '.join(values)}")
+    method, tol, max_iter = check_run(method, tol, max_iter)
+    check.optional_callable("callback", callback)
+    request = Request(values.get("lam"), values.get("noise"), values.get("residual"), bool(debias), method, tol)
+    problem = describe(A, b, basis, shape, weights, nonneg, real)
+    result = _run(problem, request, max_iter, x0, callback, progress)
+    if not result.success:
+        warn_stopped_short(result.message)
+    return result
+
+
+def solve_lasso(
+    A: Any,
+    b: Array,
+    *,
+    lam: float,
+    weights: Array | None = None,
+    method: str = "dppm",
+    tol: float = 1e-6,
+    max_iter: int | None = None,
+    x0: Array | None = None,
+    callback: Callable[[Array], object] | None = None,
+    progress: bool | None = None,
+) -> RecoveryResult:
+    """`recover` with `lam`, for callers inside the package that give their own warning."""
+    method, tol, max_iter = check_run(method, tol, max_iter)
+    problem = describe(A, b, None, None, weights, False, False)
+    return _run(problem, Request(lam, None, None, False, method, tol), max_iter, x0, callback, progress)
+
+
+def _run(
+    problem: Problem,
+    request: Request,
+    max_iter: int,
+    x0: Any,
+    callback: Callable[[Array], object] | None,
+    progress: bool | None,
+) -> RecoveryResult:
+    starts = [None] * len(problem.columns) if x0 is None else problem.starts(x0)
+    answers, nit = [], 0
+    for column, start in zip(problem.columns, starts, strict=True):
+        with np.errstate(all="ignore"), Monitor(max_iter, callback, progress, request.method) as monitor:
+            answers.append(answer(problem, column, start, request, monitor))
+        nit += monitor.nit
+    return _assemble(problem, request, answers, nit)
+
+
+def check_run(method: str, tol: float, max_iter: int | None) -> tuple[str, float, int]:
+    max_iter = MAX_ITER if max_iter is None else check.integer("max_iter", max_iter, minimum=0)
+    return check.choice("method", method, METHODS), check.number("tol", tol), max_iter
+
+
+def _assemble(problem: Problem, request: Request, answers: list[Answer], nit: int) -> RecoveryResult:
+    worst = max(range(len(answers)), key=lambda k: (not answers[k].success, answers[k].gap))
+    coef, lam, _, gap, success, message, history = answers[worst]
+    x, lams = problem.signal(coef.copy()), lam
+    if problem.several:
+        coef = np.stack([one.coef for one in answers], axis=-1)
+        x = np.stack([problem.signal(one.coef) for one in answers], axis=-1)
+        lams = np.array([one.lam for one in answers]) if request.lam is None else lam  # type: ignore[assignment]
+        gap = max(one.gap for one in answers)
+        message = message if success else f"column {worst} of b: {message}"
+        history = {name: np.concatenate([one.history[name] for one in answers]) for name in history}
+        history["column"] = np.repeat(np.arange(len(answers)), [len(one.history["gap"]) for one in answers])
+    objective, nprod = sum(one.objective for one in answers), round(problem.A.count)
+    return RecoveryResult(x, coef, lams, objective, gap, success, message, nit, nprod, history, len(problem.shape) > 1)

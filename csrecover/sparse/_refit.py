@@ -1,0 +1,82 @@
+"""Least squares on a support, and the test of which entries deserve to be in it."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg, optimize, sparse
+
+from .._checks import Array
+from ._data_term import Fit, Products, dot
+
+_MAX_ENTRIES = 2**24  # of the columns that are held as a dense array
+_MAX_PROBED = 600  # columns that are worth one product each, from an operator
+
+
+class Refit(NamedTuple):
+    fit: Fit
+    support: Array
+    variance: Array  # of each entry on the support, for noise of variance 1
+
+
+class Refitter:
+    """Solves min ‖Ax − b‖ over the x that vanish off a support."""
+
+    def __init__(self, term: Products, nonneg: bool) -> None:
+        self._term, self._nonneg = term, nonneg
+        self._probed: dict[int, Array] = {}
+
+    def refit(self, support: Array, start: Fit) -> Refit:
+        """Columns that depend on others leave the support, as do entries that x ≥ 0 holds at zero."""
+        term = self._term
+        x = np.zeros_like(start.x)
+        if support.size == 0:
+            return Refit(term.at(x), support, np.empty(0))
+        if term.b.size * support.size > _MAX_ENTRIES or (term.A.matrix is None and support.size > _MAX_PROBED):
+            return self._iterative(support, start)
+        columns, b = self._columns(support), term.b
+        if term.dtype is float and np.iscomplexobj(b):
+            columns, b = np.vstack([columns.real, columns.imag]), np.concatenate([b.real, b.imag])
+        norms = np.linalg.norm(columns, axis=0)
+        norms[norms == 0] = 1
+        projected, R, order = linalg.qr_multiply(columns / norms, b, "right", pivoting=True, conjugate=True)
+        rank = int(np.count_nonzero(np.abs(R.diagonal()) > 1e-10))
+        support, norms = support[order[:rank]], norms[order[:rank]]
+        inverse = linalg.solve_triangular(R[:rank, :rank], np.eye(rank))
+        values = inverse @ projected[:rank]
+        if self._nonneg and (values < 0).any():
+            values = optimize.nnls(R[:rank, :rank], projected[:rank], maxiter=30 * rank)[0]
+        x[support] = values / norms
+        kept = values != 0
+        return Refit(term.at(x), support[kept], (np.linalg.norm(inverse, axis=1) / norms)[kept] ** 2)
+
+    def _columns(self, support: Array) -> Array:
+        A = self._term.A
+        if A.matrix is not None:
+            return A.matrix[:, support].toarray() if sparse.issparse(A.matrix) else A.matrix[:, support]
+        for j in support:
+            if j not in self._probed:
+                unit = np.zeros(A.shape[1])
+                unit[j] = 1
+                self._probed[j] = A.forward(unit)
+        return np.column_stack([self._probed[j] for j in support])
+
+    def _iterative(self, support: Array, start: Fit) -> Refit:
+        """Conjugate gradients, with the variance that a random matrix would give."""
+        term = self._term
+        inside = np.zeros(term.size, dtype=bool)
+        inside[support] = True
+        fit = term.at(start.x * inside)
+        d, gg_before = np.zeros_like(fit.x), math.inf
+        for _ in range(1000):
+            g = fit.g * inside
+            gg = dot(g, g)
+            if gg <= term.column_energy * max(1e-12 * fit.rr, 1e-26 * term.bb):
+                break
+            d, gg_before = gg / gg_before * d - g, gg
+            curvature, product = term.line(d)
+            fit = term.move(fit, fit.x + gg / curvature * d, gg / curvature, d, product)
+        if self._nonneg and (fit.x < 0).any():
+            return self.refit(np.flatnonzero(fit.x > 0), fit)
+        spare = max(1 - support.size * fit.x.itemsize / term.b.nbytes, 1e-3)
+        return Refit(fit, support, np.full(support.size, 1 / (term.column_energy * spare)))

@@ -1,0 +1,112 @@
+"""Running a method to a duality gap, with continuation. All methods share this code."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from ..monotone import Monitor
+from ._accelerated import accelerated
+from ._data_term import Fit, Products
+from ._fista import fista
+from ._lasso import Certificate, Lasso
+from ._orthant import paper, plain
+from ._spg import spg
+
+Method = Callable[[Lasso, Fit, float], Iterator[Fit]]
+
+METHODS: dict[str, Method] = {"dppm": accelerated, "dppm-plain": plain, "dppm-paper": paper, "spg": spg, "fista": fista}
+
+# Continuation: a stage's lam is FALL · max |g|/w, and it ends when that maximum is within SETTLED times its lam.
+FALL = 0.2
+_SETTLED = 1.5
+
+
+class Patience:
+    """Notices when neither the objective nor the gap has reached a new low for a long time."""
+
+    def __init__(self, limit: int) -> None:
+        self._limit, self._idle = limit, 0
+        self._objective = self._gap = np.inf
+
+    def exhausted(self, certificate: Certificate) -> bool:
+        self._idle += 1
+        if certificate.objective < (1 - 1e-14) * self._objective:
+            self._objective, self._idle = certificate.objective, 0
+        if certificate.gap < 0.99 * self._gap:
+            self._gap, self._idle = certificate.gap, 0
+        return self._idle > self._limit
+
+
+class Solver:
+    """Solves one problem for any lam, touching A only through products."""
+
+    def __init__(self, term: Products, w: np.ndarray, nonneg: bool, method: str, monitor: Monitor) -> None:
+        self.term, self.monitor, self._method = term, monitor, METHODS[method]
+        self.lasso = Lasso(term, w, nonneg, 1 / term.column_energy)
+        # The objective and gap that go into the history. A form that is not the lasso puts its own here.
+        self.measure: Callable[[Fit, Certificate], tuple[float, float]] = lambda fit, found: found[:2]
+        self._recorded = -1
+
+    def solve(self, fit: Fit, lam: float, tol: float) -> Fit:
+        """A point whose gap is at most `tol`, or else the one with the least objective."""
+        found = self.observe(fit, lam)
+        best, least = fit, found.objective
+        while found.gap > tol and not self.monitor.halted:
+            stage = max(lam, FALL * found.ratio) if lam else 0.0
+            patience = Patience(300)
+            states = self.monitor.follow(self._method(self.lasso, fit, stage), lambda state: state.x)
+            next(states)
+            for fit in states:
+                found = self.observe(fit, lam)
+                if found.objective < least:
+                    best, least = fit, found.objective
+                if found.gap <= tol or (stage > lam and found.ratio <= _SETTLED * stage):
+                    break
+                if patience.exhausted(found if stage == lam else self.lasso.certify(fit, stage)):
+                    return best
+            else:
+                return best
+        return fit if found.gap <= tol else best
+
+    def finish(self, fit: Fit, lam: float, tol: float) -> Fit:
+        """Like `solve`, but with the exact zeros of z − F(z), and with the residual computed afresh."""
+        target = tol
+        while True:
+            nit = self.monitor.nit
+            fit = self.solve(fit, lam, target)
+            reached = self.lasso.certify(fit, lam).gap <= target
+            fit = self.tidy(fit, lam, reached)
+            gap = self.observe(fit, lam).gap
+            if gap <= tol or not reached or self.monitor.halted or (target < tol and nit == self.monitor.nit):
+                return fit
+            target = 0.5 * min(target, gap)
+
+    def tidy(self, fit: Fit, lam: float, converged: bool) -> Fit:
+        """Set to zero what is on its way there. Far from the solution that may do harm, and is then left out."""
+        if not fit.x.any():
+            return fit
+        tidied = self.term.at(np.where(self.lasso.step(fit, lam, self.lasso.gamma) == 0, 0, fit.x))
+        if converged or self.lasso.certify(tidied, lam).objective <= self.lasso.certify(fit, lam).objective:
+            return tidied
+        return fit
+
+    def observe(self, fit: Fit, lam: float) -> Certificate:
+        """Certify `fit`, and record it if any work was done since the last record."""
+        found = self.lasso.certify(fit, lam)
+        if self.term.A.count > self._recorded:
+            self._recorded = self.term.A.count
+            objective, gap = self.measure(fit, found)
+            self.monitor.record(objective=objective, gap=gap, nprod=round(self.term.A.count))
+        return found
+
+    def unpenalised(self, fit: Fit) -> tuple[Fit, float]:
+        """From the fit at x = 0, the solution for every large lam, and the least such lam."""
+        found = self.lasso.certify(fit, 1.0)
+        lam = found.ratio
+        while not self.lasso.w.all():
+            lam = 10 * lam or 1.0
+            fit = self.finish(fit, lam, 1e-9)
+            found = self.lasso.certify(fit, lam)
+            if found.penalty == 0 or self.monitor.halted:
+                break
+        return fit, found.ratio

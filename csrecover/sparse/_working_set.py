@@ -1,0 +1,120 @@
+"""Explicit matrices: DPPM on a small, growing set of columns, checked against all of them between rounds."""
+
+import numpy as np
+
+from .._checks import Array
+from ..monotone import Monitor
+from ..operators._linear_map import MatrixMap
+from ._accelerated import accelerated
+from ._columns import Columns
+from ._data_term import Fit, Gram, Products
+from ._direct import solve_on_support
+from ._lasso import Lasso
+from ._solver import Patience, Solver
+
+FALL = 0.2
+NEW = 100
+GROW = 1.0
+NEAR = 0.9
+KEEP = 0.7
+ROUGH = 0.1
+CHOL = 1.0
+MINIT = 3
+
+
+class WorkingSetSolver(Solver):
+    """Work on the set is counted in `nprod` as the share of a full product that its multiply-adds make up."""
+
+    def __init__(self, term: Products, w: Array, nonneg: bool, method: str, monitor: Monitor) -> None:
+        super().__init__(term, w, nonneg, method, monitor)
+        self._columns = Columns(term.A.matrix)
+        self._entries = max(term.A.matrix.size, 1)
+        with np.errstate(divide="ignore"):
+            self._inverse_w = np.minimum(1 / w, 1e150)
+
+    def solve(self, fit: Fit, lam: float, tol: float) -> Fit:
+        found = self.observe(fit, lam)
+        best, least = fit, found.objective
+        stage, patience = np.inf, Patience(10)
+        while found.gap > tol and not self.monitor.halted:
+            stage = min(stage, max(lam, FALL * found.ratio)) if lam else 0.0
+            missing = self._select(fit, stage)
+            fit = self._round(fit, stage, 0.3 * tol, ROUGH if missing or stage > lam else 0.0)
+            found = self.observe(fit, lam)
+            if found.objective < least:
+                best, least = fit, found.objective
+            if patience.exhausted(found):
+                break
+        return fit if found.gap <= tol else best
+
+    def tidy(self, fit: Fit, lam: float, converged: bool) -> Fit:
+        return fit  # Each round ends on exact zeros and a fresh residual.
+
+    def _select(self, fit: Fit, lam: float) -> bool:
+        """Bring in the columns with the largest |g|/w, and let idle ones go. True if the set is far from complete."""
+        columns = self._columns
+        score = (np.maximum(-fit.g, 0) if self.lasso.nonneg else np.abs(fit.g)) * self._inverse_w
+        support = fit.x != 0
+        score[support] = np.inf
+        count = int(np.count_nonzero(support))
+        keep = np.flatnonzero(score[columns.indices] > KEEP * lam)
+        score[columns.indices] = 0
+        new = np.flatnonzero(score > NEAR * lam)
+        missing = int(np.count_nonzero(score[new] > lam))
+        room = max(NEW, int(GROW * count)) + count - int(np.count_nonzero(support[columns.indices]))
+        if new.size > room:
+            new = np.sort(new[np.argpartition(score[new], -room)[-room:]])
+        if not missing:
+            keep, new = np.arange(columns.indices.size), new[:0]
+        self.term.A.count += columns.update(keep, new) / self._entries
+        return missing > 0.02 * count
+
+    def _round(self, fit: Fit, lam: float, tol: float, reduction: float) -> Fit:
+        """Solve on the set until its gap is at most `tol`, or `reduction` times what it was."""
+        columns, term = self._columns, self.term
+        indices, norms = columns.indices, columns.norms
+        start = Fit(fit.x[indices] * norms, fit.g[indices] / norms, fit.rr, fit.r)
+        if columns.gram is None:
+            part = MatrixMap(columns.rows.T)
+            small: Gram | Products = Products(part, term.b, term.dtype, 1.0)
+        else:
+            small = Gram(columns.gram, start, term.bb)
+        lasso = Lasso(small, self.lasso.w[indices] / norms, self.lasso.nonneg, 1.0)
+        end = self._iterate(lasso, start, lam, max(tol, reduction * lasso.certify(start, lam).gap))
+        x = np.where(lasso.step(end, lam, min(lasso.gamma, 1.0)) == 0, 0, end.x)
+        work = small.work if isinstance(small, Gram) else part.count * columns.rows.size
+        term.A.count += (work + columns.rows.size) / self._entries
+        return term.with_residual(self._expand(x), columns.combine(x) - term.b)
+
+    def _iterate(self, lasso: Lasso, fit: Fit, lam: float, tol: float) -> Fit:
+        """DPPM, with a direct solve whenever the support is nearly still and the iterations have cost as much."""
+        gram = lasso.term if isinstance(lasso.term, Gram) and lasso.term.dtype is float else None
+        patience, solves = Patience(100), Patience(3)
+        while not self.monitor.halted:
+            states = self.monitor.follow(accelerated(lasso, fit, lam), lambda state: self._expand(state.x))
+            next(states)
+            for steps, fit in enumerate(states, start=1):
+                found = lasso.certify(fit, lam)
+                if found.gap <= tol or patience.exhausted(found):
+                    return fit
+                if (
+                    gram is not None
+                    and steps >= MINIT
+                    and steps * (1e5 + gram.H.size)
+                    >= CHOL * np.count_nonzero(fit.x) ** 2 * (40 + np.count_nonzero(fit.x) / 20)
+                ):
+                    break
+            else:
+                return fit
+            solved = solve_on_support(lasso, gram, fit, lam)
+            after = lasso.certify(solved, lam)
+            if after.objective <= found.objective or after.gap < found.gap:
+                fit, found = solved, after
+            if found.gap <= tol or solves.exhausted(found):
+                break
+        return fit
+
+    def _expand(self, x: Array) -> Array:
+        full = np.zeros(self.term.size, dtype=x.dtype)
+        full[self._columns.indices] = x / self._columns.norms
+        return full

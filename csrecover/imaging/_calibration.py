@@ -1,0 +1,136 @@
+"""Everything that is chosen from the data. It is chosen once, from a few crops, and serves every tile and frame."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+
+from .._checks import Array
+from ._frames import frame
+from ._noise import white_noise
+from ._request import Request
+from ._spectrum import amplitudes, periodogram
+from ._units import Units
+from ._weights import Weights, choose_weights, uniform_weights
+
+Piece = tuple[Array, Array | None]  # part of a picture, channels last, and which of its pixels are valid
+
+_CROP_SIDE = {1: 2**14, 2: 256, 3: 64}
+_CROPS_PER_AXIS = {1: 8, 2: 3, 3: 2}
+_FRAMES = 3
+_LEAST_NOISE = 1e-4  # as a share of the picture's spread; single precision can tell no less
+
+
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    noise: float  # in the picture's units
+    lam: float
+    detail: float  # the mean difference between neighbouring pixels
+    units: Units  # the rest is in these
+    amplitudes: Array
+    weights: list[Weights]
+    objective: float  # the size of the objective per pixel, against which residuals are measured
+
+
+def crops(shape: Sequence[int], kernel: Sequence[int]) -> list[tuple[int | slice, ...]]:
+    """Where to sample an array of frames, pixels and channels: all of a small picture, and spread over a large one."""
+    frames = sorted({(2 * k + 1) * shape[0] // (2 * _FRAMES) for k in range(_FRAMES)})
+    per_axis = []
+    for size, width in zip(shape[1:-1], kernel, strict=True):
+        side = max(_CROP_SIDE[len(kernel)], fft.next_fast_len(4 * width, real=True))
+        count = min(size // side, _CROPS_PER_AXIS[len(kernel)])
+        starts = [(2 * k + 1) * size // (2 * count) - side // 2 for k in range(count)]
+        per_axis.append([slice(None)] if size <= 2 * side else [slice(start, start + side) for start in starts])
+    return list(itertools.product(frames, *per_axis))
+
+
+def calibrate(pieces: Sequence[Piece], request: Request, *, whole: bool) -> Calibration:
+    """`whole` says that each piece is a whole picture, so that a periodic one needs no window."""
+    kernel, channels = request.kernel, pieces[0][0].shape[-1]
+    offset, spread = _level_and_spread(pieces)
+    rough = Units(offset, spread)
+    samples = [rough.enter(picture, valid, np.float32) for picture, valid in pieces]
+    known = [None if valid is None else np.moveaxis(valid, -1, 0) for _, valid in pieces]
+    missing = float(np.mean([0 if valid is None else 1 - valid.mean() for valid in known]))
+    filled = [x if valid is None else fill_holes(x, valid) for x, valid in zip(samples, known, strict=True)]
+
+    colours = None
+    if channels > 1:
+        colours = _principal_colours(filled) if request.lam is None else fft.dct(np.eye(channels), axis=0, norm="ortho")
+    rotated = [Units(offset, spread, colours).rotate(x) for x in filled]
+    observed = periodogram(rotated, kernel, periodic=whole and request.boundary == "periodic")
+
+    if request.poisson:
+        noise = math.sqrt(max(offset.mean(), 1e-6))
+    elif request.noise is not None:
+        noise = request.noise
+    else:
+        noise = spread * white_noise(samples, known, kernel)
+    scale = max(noise, _LEAST_NOISE * spread)
+    signal = amplitudes(observed, (scale / spread) ** 2) * (spread / scale) ** 2
+
+    levels = frame(request.wavelet, kernel.ndim)
+    to_solver = scale if request.poisson else 1 / scale  # what becomes of a weight in the solver's units
+    detail = max(_detail(filled) * spread / scale, 1e-3)
+    if request.lam is None:
+        weights, weight = choose_weights(levels, kernel, signal, missing, request)
+        lam, objective = weight / to_solver, 1.0
+    else:
+        weights = uniform_weights(levels, channels, request.lam * to_solver, detail)
+        lam, objective = request.lam, float(weights[0].mu.mean()) * detail**2
+    return Calibration(noise, lam, detail * scale, Units(offset, scale, colours), signal, weights, objective)
+
+
+def fill_holes(x: Array, valid: Array) -> Array:
+    """`x` (channels first) with each invalid pixel replaced by a mean of the valid ones nearest to it."""
+    if valid.all() or not valid.any():
+        return x
+    total, count = np.where(valid, x, 0), np.broadcast_to(valid, x.shape).astype(x.dtype)
+    if max(x.shape[1:]) == 1:
+        return total
+    for axis in range(1, x.ndim):
+        pairs = np.arange(0, x.shape[axis], 2)
+        total, count = np.add.reduceat(total, pairs, axis), np.add.reduceat(count, pairs, axis)
+    coarse = fill_holes(total / np.maximum(count, 1), count > 0)
+    for axis in range(1, x.ndim):  # Linear interpolation back to the fine grid.
+        fine = np.arange(x.shape[axis])
+        other = np.clip(fine // 2 + 2 * (fine % 2) - 1, 0, coarse.shape[axis] - 1)
+        coarse = 0.75 * coarse.take(fine // 2, axis) + 0.25 * coarse.take(other, axis)
+    return np.where(valid, x, coarse)
+
+
+def _level_and_spread(pieces: Sequence[Piece]) -> tuple[Array, float]:
+    """The mean of each channel over the valid pixels, and the root-mean-square distance from it."""
+    channels = []
+    for k in range(pieces[0][0].shape[-1]):
+        parts = [x[..., k] if valid is None else x[..., k][valid[..., k % valid.shape[-1]]] for x, valid in pieces]
+        values = np.concatenate(parts, axis=None, dtype=float)
+        channels.append(values if values.size else np.zeros(1))
+    offset = np.array([values.mean() for values in channels])
+    largest = max(float(np.abs(values - mean).max()) for values, mean in zip(channels, offset, strict=True))
+    if largest <= 1e-14 * np.abs(offset).max():
+        return offset, float(np.abs(offset).max()) or 1.0
+    variance = np.mean(
+        [np.mean(((values - mean) / largest) ** 2) for values, mean in zip(channels, offset, strict=True)]
+    )
+    return offset, largest * math.sqrt(variance)
+
+
+def _differences(samples: Sequence[Array]) -> Array:
+    """All differences between neighbouring pixels, by channel."""
+    parts = [np.diff(x, axis=axis).reshape(len(x), -1) for x in samples for axis in range(1, x.ndim)]
+    return np.concatenate(parts, axis=1)
+
+
+def _detail(samples: Sequence[Array]) -> float:
+    differences = _differences(samples)
+    return float(np.abs(differences).mean()) if differences.size else 0.0
+
+
+def _principal_colours(samples: Sequence[Array]) -> Array:
+    """The axes along which the detail of the channels is uncorrelated, the strongest first."""
+    differences = _differences(samples)
+    return np.linalg.eigh(np.einsum("ci,ki->ck", differences, differences, dtype=float))[1].T[::-1]

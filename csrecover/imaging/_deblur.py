@@ -1,0 +1,239 @@
+"""The public function: it checks its arguments and hands the picture to a model."""
+
+import sys
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import Array, choice, integer, number, numeric, optional_callable
+from .._result import warn_stopped_short
+from ..monotone import Monitor
+from ._analysis import restore
+from ._calibration import calibrate, crops
+from ._layout import BOUNDARIES, Layout, check_kernel, check_mask, check_values, result_dtype
+from ._request import Request
+from ._result import DeblurResult, verdict
+from ._threads import available_threads
+from ._tiles import Tiling, restore_tiles
+
+_METHODS = ("dppm", "dppm-plain", "dppm-paper", "spg", "fista")
+_ANALYSIS_METHODS = _METHODS[:2]
+_TOL = {"analysis": 0.02, "synthesis": 1e-2}
+_MAX_ITER = {"analysis": 500, "synthesis": 10_000}
+
+
+def deblur(
+    image: ArrayLike,
+    psf: ArrayLike,
+    *,
+    noise: float | None = None,
+    lam: float | None = None,
+    smoothing: float = 1.0,
+    boundary: str = "unknown",
+    model: str = "analysis",
+    wavelet: str | None = None,
+    mask: ArrayLike | None = None,
+    nonneg: bool = False,
+    poisson: bool = False,
+    alpha: bool | None = None,
+    frames: bool = False,
+    method: str = "dppm",
+    tol: float | None = None,
+    max_iter: int | None = None,
+    tile: int | None = None,
+    callback: Callable[[Array], object] | None = None,
+    progress: bool | None = None,
+) -> DeblurResult:
+    """Remove a known blur from a signal, an image or a 3-D stack.
+
+    Minimises ½‖psf ∗ x − image‖² + Σ wᵢ |(W x)ᵢ|, where W is an undecimated tight frame without its low-pass band.
+    The weights w are chosen from the data, and the result does not depend on the image's units or offset.
+
+    Parameters
+    ----------
+    image : array_like or dask.array.Array
+        With one more axis than `psf`, its channels are last; they are restored jointly. A Dask array gives a lazy
+        result.
+    psf : array_like
+        The kernel of ``scipy.ndimage.convolve``: centred on index ``size // 2``, with one to three axes. It is
+        scaled to sum 1. `csrecover.psf` makes the usual ones and cleans a measured one.
+    noise : float, optional
+        Standard deviation of the noise, in the image's units. By default it is estimated, with an allowance for
+        correlated noise and an inexact kernel.
+    lam : float, optional
+        Solve the problem with every wᵢ = lam, as it stands. `noise` then only serves to choose the start.
+    smoothing : float
+        Multiplies the chosen weights: try 0.5 for a sharper picture and 2 for a smoother one.
+    boundary : {"unknown", "periodic", "reflect"}
+        What lies beyond the border. "unknown" estimates it, and is right for any real picture.
+    model : {"analysis", "synthesis"}
+        "synthesis" is the textbook problem ½‖psf ∗ Wᵀc − image‖² + lam ‖c‖₁ in an orthogonal wavelet basis. Its
+        pictures are poorer; it is there to compare methods on.
+    wavelet : str, optional
+        "haar" or a member of PyWavelets' db, sym or coif families. By default the analysis model uses local cosines,
+        which give better pictures, and the synthesis model uses "db2".
+    mask : array_like of bool, optional
+        True where a pixel is valid; the others may hold anything, and are filled in. It may leave out the image's
+        axes for channels and frames. With ``psf=[[1]]`` this is inpainting.
+    nonneg : bool
+        Constrain the result to be nonnegative. This helps where the background is black.
+    poisson : bool
+        The image holds photon counts: use the data term Σ (y − image·log y), y = psf ∗ x. Implies `nonneg`.
+    alpha : bool, optional
+        Whether the last channel is alpha, which passes through unchanged. By default it is, in a 2-D image of two or
+        four channels.
+    frames : bool
+        The first axis counts frames, which are restored one by one with the same weights.
+    method : {"dppm", "dppm-plain", "dppm-paper", "spg", "fista"}
+        The last three need ``model="synthesis"``.
+    tol : float, optional
+        For the analysis model, the bound on the scaled residual of the optimality system (default 0.02). For the
+        synthesis model, the bound on the relative duality gap (default 0.01).
+    max_iter : int, optional
+        By default 500 for the analysis model, and 10,000 for the synthesis model.
+    tile : int, optional
+        The side of a tile, in pixels. By default pictures of more than 1.5 million values are cut into tiles.
+    callback : callable, optional
+        Called with the present picture after each iteration or, if there are tiles or frames, after each of those.
+        Returning True stops the run.
+    progress : bool, optional
+        Whether to show a progress bar. By default long runs show one in terminals and notebooks.
+
+    Returns
+    -------
+    DeblurResult
+        Its `image` has the input's shape and units and is not clipped. It is float32 if the input is, else float64.
+
+    Warns
+    -----
+    ConvergenceWarning
+        If the run stops short of `tol`. The result then holds the best picture found, with ``success=False``.
+
+    Examples
+    --------
+    >>> import csrecover as cs
+    >>> sharp, kernel = cs.datasets.image("camera", 128), cs.psf.disk(3)
+    >>> blurred = cs.blur(sharp, kernel, noise=1, seed=0)
+    >>> cs.isnr(sharp, blurred, cs.deblur(blurred, kernel).image) > 4
+    True
+    """
+    model = choice("model", model, _TOL)
+    request = Request(
+        kernel=check_kernel(psf),
+        noise=None if noise is None else number("noise", noise),
+        lam=None if lam is None else number("lam", lam),
+        smoothing=number("smoothing", smoothing, positive=True),
+        boundary=choice("boundary", boundary, BOUNDARIES),
+        model=model,
+        wavelet=None if wavelet is None else _check_wavelet(wavelet),
+        nonneg=bool(nonneg or poisson),
+        poisson=bool(poisson),
+        method=choice("method", method, _METHODS),
+        tol=_TOL[model] if tol is None else number("tol", tol),
+        max_iter=_MAX_ITER[model] if max_iter is None else integer("max_iter", max_iter),
+    )
+    tile = None if tile is None else integer("tile", tile)
+    optional_callable("callback", callback)
+    lazy = "dask.array" in sys.modules and isinstance(image, sys.modules["dask.array"].Array)
+    _check_combination(request, {"tile": tile is not None, "frames": frames, "a Dask array": lazy})
+    if lazy:
+        from ._lazy import deblur_lazily
+
+        if callback is not None:
+            raise ValueError("callback cannot be used with a Dask array, whose tiles are restored later and elsewhere")
+        return deblur_lazily(image, mask, request, tile, frames=frames, alpha=alpha)
+
+    observed = numeric("image", image)
+    layout = Layout.of(observed.shape, request.kernel, frames=frames, alpha=alpha)
+    valid = None if mask is None else layout.standard_mask(check_mask(mask))
+    check_values(
+        layout.original(layout.colours(layout.standard(observed))),
+        None if valid is None else layout.original(valid),
+        poisson=request.poisson,
+    )
+    result = _deblur_now(observed, valid, layout, request, tile, callback, progress)
+    if not result.success and not result.message.startswith("stopped by the callback"):
+        warn_stopped_short(result.message)
+    return result
+
+
+def _check_wavelet(name: str) -> str:
+    from ..operators._bases import orthogonal_wavelet
+
+    return str(orthogonal_wavelet(name).name)
+
+
+def _check_combination(request: Request, in_pieces: dict[str, bool]) -> None:
+    model = request.model
+    if request.lam is not None and request.smoothing != 1:
+        raise ValueError("smoothing scales the weight that is chosen from the data, so it cannot be given with lam")
+    if request.poisson and request.noise is not None:
+        raise ValueError("noise cannot be given with poisson=True, where the counts set the noise")
+    if model == "analysis" and request.method not in _ANALYSIS_METHODS:
+        raise ValueError(f"method {request.method!r} needs model='synthesis'; this model takes 'dppm' or 'dppm-plain'")
+    if model == "synthesis":
+        for name, used in {"poisson": request.poisson, "nonneg": request.nonneg, **in_pieces}.items():
+            if used:
+                raise ValueError(f"{name} needs model='analysis'; model='synthesis' is the plain textbook problem")
+
+
+def _deblur_now(
+    observed: Array,
+    valid: Array | None,
+    layout: Layout,
+    request: Request,
+    tile: int | None,
+    callback: Callable[[Array], object] | None,
+    progress: bool | None,
+) -> DeblurResult:
+    image = np.array(observed, result_dtype(observed.dtype), order="C")  # Alpha stays as it is copied here.
+    pictures, out = layout.colours(layout.standard(observed)), layout.colours(layout.standard(image))
+    places = crops(pictures.shape, request.kernel.shape)
+    samples = [(pictures[place], None if valid is None else valid[place]) for place in places]
+    chosen = calibrate(samples, request, whole=samples[0][0].shape == pictures.shape[1:])
+    tiling = Tiling.of(pictures.shape[1:-1], pictures.shape[-1], request, tile)
+    textbook = request.model == "synthesis"
+    count = 1 if textbook else len(pictures) * len(tiling.places)
+    cancelled = False
+
+    def report(picture: Array | None = None) -> Any:
+        nonlocal cancelled
+        if callback is not None:
+            if picture is not None:
+                out[0] = picture
+            try:
+                cancelled = callback(image.copy()) is True
+            except StopIteration:
+                cancelled = True
+        return cancelled
+
+    if count > 1:
+        outcome, _ = restore_tiles((pictures, valid), out, tiling, request, chosen, report, progress)
+    else:
+        piece = (pictures[0], None if valid is None else valid[0])
+        follower = None if callback is None else report
+        if textbook:
+            from ._synthesis import restore_in_basis
+
+            outcome = restore_in_basis(piece, request, chosen, follower, progress)
+        else:
+            sides = [(request.boundary, request.boundary)] * request.kernel.ndim
+            with Monitor(request.max_iter, follower, progress, "deblur") as monitor:
+                outcome = restore(piece, sides, request, chosen, monitor, available_threads())
+        out[0] = outcome.image
+    measure = "gap" if textbook else "residual"
+    message = verdict(outcome.success, measure, outcome.residual, outcome.nit, request.tol, request.max_iter, cancelled)
+    return DeblurResult(
+        image,
+        chosen.lam,
+        chosen.noise,
+        outcome.success,
+        message,
+        outcome.nit,
+        outcome.residual,
+        count,
+        outcome.history,
+        observed,
+    )

@@ -1,0 +1,54 @@
+"""Transforms of arrays whose first axis holds channels, and the spectra of kernels."""
+
+import functools
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import fft
+
+from .._checks import Array
+
+
+def forward(x: Array, workers: int = 1) -> Array:
+    return fft.rfftn(x, axes=range(1, x.ndim), workers=workers)
+
+
+def inverse(spectrum: Array, shape: Sequence[int], workers: int = 1) -> Array:
+    """The inverse of `forward`. It overwrites `spectrum`, which spares a copy."""
+    for axis in range(1, len(shape)):
+        spectrum = fft.ifft(spectrum, axis=axis, workers=workers, overwrite_x=True)
+    return fft.irfft(spectrum, shape[-1], workers=workers)
+
+
+def frequencies(shape: Sequence[int]) -> list[Array]:
+    """Cycles per pixel along each axis of a spectrum."""
+    return [*(fft.fftfreq(size) for size in shape[:-1]), fft.rfftfreq(shape[-1])]
+
+
+def multiplicity(shape: Sequence[int]) -> Array:
+    """How many frequencies of the full spectrum each position along the last axis stands for."""
+    f = fft.rfftfreq(shape[-1])
+    return np.where((f == 0) | (f == 0.5), 1.0, 2.0)
+
+
+def laplacian(axes: Sequence[Array]) -> Array:
+    """The spectrum of the discrete Laplacian: a squared frequency that is smooth across the grid's edges."""
+    return functools.reduce(np.add.outer, [(2 * np.sin(np.pi * f)) ** 2 for f in axes])
+
+
+def transfer(kernel: Array, shape: Sequence[int]) -> Array:
+    """The spectrum of periodic convolution with `kernel`, centred on index ``size // 2``. It may exceed `shape`."""
+    spectrum = kernel
+    for axis in reversed(range(kernel.ndim)):  # One axis at a time, so that lines of zeros are never transformed.
+        lines = np.moveaxis(spectrum, axis, 0)
+        wrapped = np.zeros((shape[axis], *lines.shape[1:]), lines.dtype)
+        places = (np.arange(len(lines)) - len(lines) // 2) % shape[axis]
+        for first in range(0, len(lines), shape[axis]):
+            wrapped[places[first : first + shape[axis]]] += lines[first : first + shape[axis]]
+        transform = fft.rfft if axis == kernel.ndim - 1 else fft.fft
+        spectrum = transform(np.moveaxis(wrapped, 0, axis), axis=axis)
+    return spectrum
+
+
+def power(spectrum: Array) -> Array:
+    return spectrum.real**2 + spectrum.imag**2

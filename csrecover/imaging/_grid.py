@@ -1,0 +1,89 @@
+"""The periodic grid on which a picture is restored.
+
+The picture lies at the grid's origin. Along an axis that is not periodic, a margin follows it: the first half lies
+beyond the picture's last pixel and, the grid being periodic, the second half lies before its first.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import fft
+
+from .._checks import Array
+
+Sides = tuple[str, str]  # the boundary before the first pixel and after the last
+
+_GAP = 4  # pixels between the two halves of a margin, so that the frame does not tie opposite edges together
+
+
+class Grid:
+    def __init__(
+        self, picture: Sequence[int], kernel: Sequence[int], sides: Sequence[Sides], multiple: int = 1
+    ) -> None:
+        """`picture` and `kernel` are shapes. A side that has a margin is made divisible by `multiple`."""
+        self.picture, self.sides = tuple(picture), tuple(sides)
+        steps = [multiple] * (len(picture) - 1) + [max(multiple, 8)]  # Lines are whole vectors.
+        self.shape = tuple(
+            size if low == "periodic" else step * fft.next_fast_len(-(-(size + width + _GAP) // step), real=True)
+            for size, width, (low, _), step in zip(picture, kernel, sides, steps, strict=True)
+        )
+        self.size = math.prod(self.shape)
+        self.inside = (..., *map(slice, picture))
+        self._mirrors = [(axis, *pair) for axis in range(-len(picture), 0) if len((pair := self._mirror(axis))[0])]
+
+    @property
+    def has_margin(self) -> bool:
+        return self.shape != self.picture
+
+    @property
+    def has_mirror(self) -> bool:
+        return bool(self._mirrors)
+
+    def embed(self, picture: Array) -> Array:
+        """`picture` on the grid, with zeros in the margin."""
+        result = np.zeros(picture.shape[: -len(self.shape)] + self.shape, picture.dtype)
+        result[self.inside] = picture
+        return result
+
+    def extend(self, picture: Array) -> Array:
+        """`picture` on the grid, fading across each margin from its last pixel to its first."""
+        for axis in range(-len(self.shape), 0):
+            if width := self.shape[axis] - self.picture[axis]:
+                fade = (np.arange(1, width + 1) / (width + 1)).astype(picture.dtype).reshape(-1, *[1] * (-axis - 1))
+                last, first = picture.take([-1], axis), picture.take([0], axis)
+                picture = np.concatenate([picture, last + fade * (first - last)], axis)
+        return picture
+
+    def unmirrored(self) -> Array:
+        """True where the grid holds a pixel of its own, not the mirror image of another."""
+        own = np.ones(self.shape, bool)
+        for axis, copies, _ in self._mirrors:
+            np.moveaxis(own, axis, 0)[copies] = False
+        return own
+
+    def mirror(self, x: Array) -> Array:
+        """Fill the mirrored margins of `x` from the picture, in place."""
+        for axis, copies, sources in self._mirrors:
+            lines = np.moveaxis(x, axis, 0)
+            lines[copies] = lines[sources]
+        return x
+
+    def fold(self, x: Array) -> Array:
+        """The adjoint of `mirror`, in place: move each mirrored pixel onto its source."""
+        for axis, copies, sources in self._mirrors:
+            lines = np.moveaxis(x, axis, 0)
+            for copy, source in zip(copies, sources, strict=True):
+                lines[source] += lines[copy]
+            lines[copies] = 0
+        return x
+
+    def _mirror(self, axis: int) -> tuple[Array, Array]:
+        """The indices along `axis` that are mirror images, and the index that each repeats."""
+        size, length, (low, high) = self.picture[axis], self.shape[axis], self.sides[axis]
+        half = (length - size) // 2
+        after = np.arange(size, size + half if high == "reflect" else size)
+        before = np.arange(size + half - length if low == "reflect" else 0, 0)
+        places = np.concatenate([after, before])
+        phase = places % (2 * size)
+        return places % length, np.minimum(phase, 2 * size - 1 - phase)

@@ -1,0 +1,101 @@
+"""Which axes of an array are frames, pixels and channels; and the checks on a picture, its mask and its kernel."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._checks import Array, finite_array, numeric, require_finite
+
+BOUNDARIES = ("unknown", "periodic", "reflect")
+
+_MAX_CHANNELS = 64
+_NEGLIGIBLE = 1e-14  # kernel entries this far below the largest are lost in rounding
+
+
+@dataclass(frozen=True)
+class Layout:
+    shape: tuple[int, ...]
+    frames: bool
+    channels: bool
+    alpha: bool
+
+    @classmethod
+    def of(cls, shape: tuple[int, ...], kernel: Array, *, frames: bool, alpha: bool | None) -> "Layout":
+        spare = len(shape) - frames - kernel.ndim
+        if spare not in (0, 1):
+            remedy = "; for a stack of frames pass frames=True" if spare == 2 and not frames else ""
+            raise ValueError(
+                f"image has shape {shape} and psf has shape {kernel.shape}: {'each frame' if frames else 'the image'} "
+                f"must have as many axes as psf, or one more for its channels{remedy}"
+            )
+        if spare and shape[-1] > _MAX_CHANNELS:
+            raise ValueError(
+                f"image has shape {shape} and psf has shape {kernel.shape}, which would make {shape[-1]} channels; "
+                "put the channels last, give psf one axis for each of the image's, or pass frames=True for a stack"
+            )
+        if alpha and not (spare and shape[-1] > 1):
+            raise ValueError(f"alpha=True needs an image with two or more channels, but its shape is {shape}")
+        usual = bool(spare) and kernel.ndim == 2 and shape[-1] in (2, 4)
+        return cls(shape, bool(frames), bool(spare), usual if alpha is None else bool(alpha))
+
+    def standard(self, array: Any) -> Any:
+        """A view with axes for frames, pixels and channels, alpha included."""
+        array = array if self.frames else array[None]
+        return array if self.channels else array[..., None]
+
+    def colours(self, standard: Any) -> Any:
+        """The channels that are restored."""
+        return standard[..., :-1] if self.alpha and standard.shape[-1] > 1 else standard
+
+    def original(self, standard: Any) -> Any:
+        """The inverse of `standard`."""
+        standard = standard if self.frames else standard[0]
+        return standard if self.channels else standard[..., 0]
+
+    def standard_mask(self, mask: Any) -> Any:
+        """`mask` with the standard axes. It may leave out the frames, the channels or both."""
+        pixels = self.shape[self.frames : len(self.shape) - self.channels]
+        whole = (self.shape[0] if self.frames else 1, *pixels)
+        if mask.shape == self.shape:
+            return self.colours(self.standard(mask))
+        if mask.shape == pixels or (self.frames and mask.shape == whole):
+            return np.broadcast_to(mask, whole)[..., None]
+        raise ValueError(f"mask has shape {mask.shape}, but must have the image's, {self.shape}, or {pixels}")
+
+
+def check_kernel(psf: Any) -> Array:
+    """The kernel scaled to sum 1, without any rim of zeros. Its centre stays at index ``size // 2``."""
+    kernel = finite_array("psf", psf)
+    if not 1 <= kernel.ndim <= 3:
+        raise ValueError(f"psf must have 1, 2 or 3 axes, not {kernel.ndim}")
+    kernel /= np.abs(kernel).max() or 1
+    if abs(kernel.sum()) <= 1e-6 * np.abs(kernel).sum():
+        raise ValueError("psf sums to zero, so it cannot be scaled to sum 1; a blur keeps the picture's brightness")
+    window = []
+    for size, places in zip(kernel.shape, np.nonzero(np.abs(kernel) > _NEGLIGIBLE), strict=True):
+        rim = int(min(places.min(), size - 1 - places.max(), (size - 1) // 2))
+        window.append(slice(rim, size - rim))
+    return kernel[tuple(window)] / kernel[tuple(window)].sum()
+
+
+def check_mask(mask: Any) -> Array:
+    array = numeric("mask", mask)
+    if array.dtype.kind != "b" and not ((array == 0) | (array == array.max())).all():
+        raise ValueError("mask must be true or false at each pixel (true where it is valid), not a set of weights")
+    if not array.any():
+        raise ValueError("mask is false everywhere; it must be true where a pixel is valid")
+    return array.astype(bool, copy=False)
+
+
+def check_values(image: Array, valid: Array | None, *, poisson: bool) -> None:
+    """Only valid pixels count: a dead one may hold anything. `valid` broadcasts against `image`."""
+    if valid is not None and (poisson or image.dtype.kind == "f"):
+        image = np.where(valid, image, 0)
+    require_finite("image", image)
+    if poisson and image.min() < 0:
+        raise ValueError(f"poisson=True needs photon counts, but image has negative values (down to {image.min():g})")
+
+
+def result_dtype(dtype: np.dtype[Any]) -> type:
+    return np.float32 if dtype.kind == "f" and dtype.itemsize <= 4 else np.float64

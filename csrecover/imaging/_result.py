@@ -1,0 +1,93 @@
+"""What deblurring returns."""
+
+from dataclasses import dataclass, field, fields, replace
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from .._checks import Array
+from .._result import Result, warn_stopped_short
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """How one run ended."""
+
+    image: Any  # channels last
+    success: bool
+    residual: float
+    nit: int
+    history: dict[str, Array]
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class DeblurResult(Result):
+    """The result of `deblur`.
+
+    Attributes
+    ----------
+    image : ndarray
+        The restored picture, of the input's shape and in its units, unclipped.
+    lam : float
+        The weight that was given. If none was, the uniform weight that suits the data; the analysis model then
+        varies its weights around it from coefficient to coefficient.
+    noise : float
+        The standard deviation that was given or estimated. An estimate includes an allowance for an inexact kernel.
+    success : bool
+        Whether `residual` reached the tolerance, in every tile.
+    message : str
+        Why the run ended.
+    nit : int
+        Iterations, in the tile that needed most.
+    residual : float
+        The accuracy reached: the scaled ‖G‖ for the analysis model, the relative duality gap for the synthesis model.
+    tiles : int
+        How many pieces (tiles times frames) were restored.
+    history : dict of ndarray
+        ``nit``, ``time`` and ``residual`` along the run; for the synthesis model also ``objective``, ``gap`` and
+        ``nprod``.
+
+    For a Dask input, `image` is a Dask array and what depends on the data is delayed, until `compute`.
+    """
+
+    image: Array
+    lam: float
+    noise: float
+    success: bool
+    message: str
+    nit: int
+    residual: float
+    tiles: int
+    history: dict[str, Array] = field(repr=False)
+    _observed: Any = field(repr=False)
+
+    def compute(self, **options: Any) -> "DeblurResult":
+        """The result with everything lazy computed, in one pass. `options` go to `dask.compute`."""
+        lazy = {item.name: getattr(self, item.name) for item in fields(self) if item.name != "_observed"}
+        if not hasattr(self.image, "dask"):
+            return self
+        import dask
+
+        result = replace(self, **dask.compute(lazy, **options)[0])
+        if not result.success:
+            warn_stopped_short(result.message)
+        return result
+
+    def plot(self, truth: ArrayLike | None = None, **options: Any) -> Any:
+        """Draw the blurred and the restored picture, and `truth` with their scores if it is given."""
+        return self._draw("restoration", self._observed, self.image, truth, **options)
+
+    def _summary(self) -> list[tuple[str, str]]:
+        return [(name, "<delayed>" if text.startswith("Delayed") else text) for name, text in super()._summary()]
+
+
+def verdict(success: bool, measure: str, residual: float, nit: int, tol: float, max_iter: int, cancelled: bool) -> str:
+    """Why a run ended, with a remedy if it stopped short."""
+    reached = f"{measure} {residual:.2g} after {nit} iterations"
+    if success:
+        return f"converged: {reached}"
+    if cancelled:
+        return f"stopped by the callback: {reached}"
+    if nit >= max_iter:
+        return f"stopped at max_iter: {reached}, where tol is {tol:.2g}; raise max_iter or tol"
+    return f"stalled: {reached}, where tol is {tol:.2g}; raise tol"

@@ -1,0 +1,76 @@
+"""A Gaussian model of the sharp picture: a power spectrum that falls as a power of the frequency.
+
+It is too crude to restore with, but it gives the start, and says how much noise each band of the frame will carry.
+"""
+
+import functools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._checks import Array
+from . import _fourier
+
+_LOWEST_FITTED = 0.03  # squared frequency; below it lie the window's leakage and the picture's layout
+_BINS = 48
+
+
+def falloff(axes: Sequence[Array], knee: float = 1e-4) -> Array:
+    """The shape of the spectrum of natural pictures. A scene made of edges falls by one more power for each axis."""
+    return (_fourier.laplacian(axes).astype(np.float32) + knee) ** -(0.3 + len(axes) / 2)
+
+
+@dataclass(frozen=True, eq=False)
+class Periodogram:
+    """The power of a blurred picture at the frequencies that are fitted, as flat arrays."""
+
+    power: Array  # by channel and frequency
+    falloff: Array
+    gain: Array  # |K|²
+
+
+def periodogram(samples: Sequence[Array], kernel: Array, *, periodic: bool) -> Periodogram:
+    """The mean over `samples`, which have one shape and their channels first."""
+    shape = samples[0].shape[1:]
+    window = functools.reduce(np.multiply.outer, [_taper(1 if periodic else size) for size in shape])
+    spatial = tuple(range(1, len(shape) + 1))
+    total = sum(_fourier.power(_fourier.forward((x - x.mean(spatial, keepdims=True)) * window)) for x in samples)
+    axes = _fourier.frequencies(shape)
+    fitted = _fourier.laplacian(axes) > _LOWEST_FITTED
+    power = np.asarray(total)[:, fitted] / (len(samples) * math.prod(shape))
+    return Periodogram(power, falloff(axes)[fitted], _fourier.power(_fourier.transfer(kernel, shape))[fitted])
+
+
+def amplitudes(observed: Periodogram, variance: float) -> Array:
+    """For each channel, the A of greatest (Whittle) likelihood in power = A·falloff·|K|² + variance."""
+    if observed.gain.size == 0:
+        return np.full(len(observed.power), variance)
+    shape = observed.falloff * observed.gain
+    level = np.log(np.maximum(shape, 1e-12 * shape.max() + 1e-30))
+    bins = ((level - level.min()) * ((_BINS - 1) / (np.ptp(level) + 1e-9))).astype(np.intp)
+    count = np.bincount(bins)
+    mean_shape = np.bincount(bins, shape) / np.maximum(count, 1)
+    candidates = np.linspace(-7.0, 23.0, 151)
+    model = variance * (1 + np.outer(np.exp(candidates), mean_shape))
+    result = []
+    for power in observed.power:
+        cost = (count * np.log(model) + np.bincount(bins, power) / model).sum(axis=1)
+        result.append(variance * math.exp(_vertex(candidates, cost)))
+    return np.array(result)
+
+
+def _vertex(x: Array, y: Array) -> float:
+    """Where y is least, between the evenly spaced x."""
+    k = int(np.argmin(y))
+    if not 0 < k < len(x) - 1:
+        return float(x[k])
+    return float(x[k] + (x[1] - x[0]) * (y[k - 1] - y[k + 1]) / (2 * (y[k - 1] - 2 * y[k] + y[k + 1]) + 1e-300))
+
+
+def _taper(size: int) -> Array:
+    """A window with a mean square of 1 that is flat over its middle half."""
+    edge = np.minimum(np.arange(size) + 0.5, size - 0.5 - np.arange(size)) / (size / 4)
+    window = np.sin(np.pi / 2 * np.minimum(edge, 1)) ** 2
+    return (window / np.sqrt(np.mean(window**2))).astype(np.float32)

@@ -1,0 +1,58 @@
+"""The start of a run: the Wiener filter of the Gaussian model, with whatever was not observed filled in."""
+
+import numpy as np
+
+from .._checks import Array
+from . import _fourier
+from ._spectrum import falloff
+from ._weights import C
+
+
+def wiener_start(b: Array, valid: Array | None, K: Array, amplitudes: Array, workers: int = 1) -> Array:
+    """`b` lies on the grid and has unit noise. Where it is not `valid` it holds a first guess."""
+    shape = b.shape[1:]
+    prior = amplitudes.astype(b.dtype).reshape(-1, *[1] * len(shape)) * falloff(_fourier.frequencies(shape), C["_knee"])
+    prior *= float(np.exp(C["w"]))
+    covariance = prior * _fourier.power(K) + 1
+    if valid is not None:
+        b = _most_likely(b, ~valid, covariance, workers)
+    spectrum = _fourier.forward(b, workers)
+    mean = spectrum[(slice(None), *[0] * len(shape))].copy()
+    spectrum *= K.conj() * (prior / covariance)
+    spectrum[(slice(None), *[0] * len(shape))] = mean
+    return _fourier.inverse(spectrum, shape, workers)
+
+
+def _most_likely(b: Array, missing: Array, covariance: Array, workers: int) -> Array:
+    """Move the `missing` pixels towards the minimum of bᵀC⁻¹b, by conjugate gradients preconditioned with C.
+
+    A plain guess at a margin disagrees with the blur, and the filter would spread that as ringing over the picture.
+    """
+    where, spatial = missing.astype(b.dtype), tuple(range(1, b.ndim))
+
+    def apply(multiplier: Array, x: Array) -> Array:
+        spectrum = _fourier.forward(x, workers)
+        spectrum *= multiplier
+        result = _fourier.inverse(spectrum, b.shape[1:], workers)
+        result *= where
+        return result
+
+    def dot(x: Array, y: Array) -> Array:
+        return (
+            np.einsum("ki,ki->k", x.reshape(len(x), -1), y.reshape(len(y), -1)).reshape(-1, *[1] * len(spatial)) + 1e-20
+        )
+
+    precision = 1 / covariance
+    preconditioner = 1 / (precision + float(np.exp(C["pc"])))
+    b, residual = b.copy(), -apply(precision, b - b.mean(spatial, keepdims=True))
+    direction, size = np.zeros_like(b), np.ones(1, b.dtype)
+    for _ in range(C["_cg"]):
+        smoothed = apply(preconditioner, residual)
+        size, before = dot(residual, smoothed), size
+        direction *= size / before
+        direction += smoothed
+        change = apply(precision, direction)
+        length = size / dot(direction, change)
+        b += length * direction
+        residual -= length * change
+    return b

@@ -1,0 +1,137 @@
+"""Cutting a large picture into overlapping tiles, and restoring tiles and frames on this machine's cores."""
+
+import itertools
+import math
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._checks import Array
+from ..monotone import Monitor, progress_bar, shows_progress
+from ._analysis import restore
+from ._calibration import Calibration, Piece
+from ._grid import Sides
+from ._request import Request
+from ._result import Outcome
+from ._threads import available_threads
+
+_MAX_UNTILED = 1_500_000  # pixels times channels; the solver takes about 250 bytes for each
+_TILE_SIDE = {1: 2**18, 2: 512, 3: 96}
+_CONTEXT = {1: 64, 2: 12, 3: 6}  # pixels of overlap beyond the kernel's width
+
+
+@dataclass(frozen=True)
+class Tiling:
+    """Along each axis: the sizes of the tiles, and how far each reads into its neighbours."""
+
+    sizes: tuple[tuple[int, ...], ...]
+    halos: tuple[int, ...]
+    boundary: str
+
+    @classmethod
+    def of(cls, shape: Sequence[int], channels: int, request: Request, tile: int | None) -> "Tiling":
+        halos = [width + _CONTEXT[len(shape)] for width in request.kernel.shape]
+        small = tile is None and math.prod(shape) * channels <= _MAX_UNTILED
+        sizes = []
+        for size, halo in zip(shape, halos, strict=True):
+            side = size if small else tile or max(_TILE_SIDE[len(shape)], 4 * halo)
+            # Equal tiles and a last one that may be smaller, as Zarr wants them; none narrower than the overlap.
+            for count in range(-(-size // max(side, halo)), 0, -1):
+                side = -(-size // count)
+                if size - (count - 1) * side >= halo:
+                    break
+            sizes.append((side,) * (count - 1) + (size - (count - 1) * side,))
+        used = (halo if len(parts) > 1 else 0 for halo, parts in zip(halos, sizes, strict=True))
+        return cls(tuple(sizes), tuple(used), request.boundary)
+
+    @property
+    def places(self) -> list[tuple[int, ...]]:
+        return list(itertools.product(*(range(len(parts)) for parts in self.sizes)))
+
+    def core(self, place: Sequence[int]) -> tuple[slice, ...]:
+        """The pixels of the picture that a tile gives."""
+        return tuple(slice(k * parts[0], k * parts[0] + parts[k]) for k, parts in zip(place, self.sizes, strict=True))
+
+    def overlaps(self, place: Sequence[int]) -> list[tuple[int, int]]:
+        """How far a tile reads before and after its core. On a periodic picture it reads around the edges."""
+        wraps = self.boundary == "periodic"
+        return [
+            (halo * (wraps or k > 0), halo * (wraps or k < len(parts) - 1))
+            for k, parts, halo in zip(place, self.sizes, self.halos, strict=True)
+        ]
+
+    def read(self, picture: Array, place: Sequence[int]) -> Array:
+        """A tile with its overlaps."""
+        spans = zip(self.core(place), self.overlaps(place), picture.shape, strict=False)
+        ranges = [(core.start - before, core.stop + after, size) for core, (before, after), size in spans]
+        if all(start >= 0 and stop <= size for start, stop, size in ranges):
+            return picture[tuple(slice(start, stop) for start, stop, _ in ranges)]
+        return picture[np.ix_(*(np.arange(start, stop) % size for start, stop, size in ranges))]
+
+    def restore(
+        self, piece: Piece, place: Sequence[int], request: Request, chosen: Calibration, monitor: Monitor
+    ) -> Outcome:
+        """Restore what `read` gave, and keep its core. What lies beyond a cut is unknown to the tile."""
+        overlaps = self.overlaps(place)
+        sides: list[Sides] = [tuple("unknown" if width else self.boundary for width in pair) for pair in overlaps]  # type: ignore[misc]
+        outcome = restore(piece, sides, request, chosen, monitor)
+        return replace(outcome, image=outcome.image[tuple(slice(before, -after or None) for before, after in overlaps)])
+
+
+def worst(outcomes: Sequence[Outcome]) -> Outcome:
+    """The tile that speaks for all: one that failed, or else the one that took longest."""
+    return max(outcomes, key=lambda outcome: (not outcome.success, outcome.nit, outcome.residual))
+
+
+def restore_tiles(
+    stack: Piece,
+    out: Array,
+    tiling: Tiling,
+    request: Request,
+    chosen: Calibration,
+    report: Callable[[], bool],
+    progress: bool | None,
+) -> tuple[Outcome, bool]:
+    """Restore every tile of every frame into `out`, calling `report` after each until it returns True.
+
+    Returns the worst outcome, and whether `report` ended the run before its last tile.
+    """
+    pictures, valid = stack
+    jobs = list(itertools.product(range(len(pictures)), tiling.places))
+    running: set[Monitor] = set()
+
+    def run(job: tuple[int, tuple[int, ...]]) -> Outcome:
+        (k, place), monitor = job, Monitor(request.max_iter)
+        running.add(monitor)
+        piece = tiling.read(pictures[k], place), None if valid is None else tiling.read(valid[k], place)
+        outcome = tiling.restore(piece, place, request, chosen, monitor)
+        running.discard(monitor)
+        if not monitor.cancelled:
+            out[k][tiling.core(place)] = outcome.image
+        return replace(outcome, image=None)
+
+    outcomes = []
+    pool = ThreadPoolExecutor(available_threads())
+    bar = (
+        progress_bar("deblur", total=len(jobs), unit=" tiles", delay=0 if progress else 1)
+        if shows_progress(progress)
+        else None
+    )
+    try:
+        for outcome in pool.map(run, jobs):
+            outcomes.append(outcome)
+            if bar is not None:
+                bar.update()
+            if report():
+                break
+    finally:  # Also after an interrupt: the tiles in flight end with their present iteration.
+        pool.shutdown(wait=False, cancel_futures=True)
+        for monitor in running.copy():
+            monitor.cancelled = True
+        pool.shutdown()
+        if bar is not None:
+            bar.close()
+    cut_short = len(outcomes) < len(jobs)
+    return (replace(worst(outcomes), success=False) if cut_short else worst(outcomes)), cut_short

@@ -1,0 +1,152 @@
+"""Scores of an estimate against a reference. All work in double precision, so integer images never wrap."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._checks import Array, finite_array, number, numeric, require_finite
+
+__all__ = ["isnr", "peak", "psnr", "snr", "ssim"]
+
+_OVERSHOOT = 1.1  # a float image may pass the top of its scale by this factor and still count as on it
+_SSIM_SIGMA, _SSIM_RADIUS = 1.5, 5
+
+
+def snr(reference: ArrayLike, estimate: ArrayLike) -> float:
+    """Signal-to-noise ratio in dB: 20 log₁₀(‖reference‖ / ‖reference − estimate‖).
+
+    Parameters
+    ----------
+    reference, estimate : array_like
+        Real or complex, of one shape.
+
+    Returns
+    -------
+    float
+        Infinite if the estimate is exact.
+    """
+    truth, guess = _pair(reference, estimate, "estimate")
+    return _decibels(_rms(truth), _rms(truth - guess))
+
+
+def psnr(reference: ArrayLike, estimate: ArrayLike, data_range: float | None = None) -> float:
+    """Peak signal-to-noise ratio in dB: 20 log₁₀(data_range / root-mean-square error).
+
+    Parameters
+    ----------
+    reference, estimate : array_like
+        Of one shape, and in the same units. Neither is clipped or rescaled.
+    data_range : float, optional
+        The peak. By default `peak(reference)`.
+
+    Returns
+    -------
+    float
+        Infinite if the estimate is exact.
+    """
+    truth, guess = _pair(reference, estimate, "estimate")
+    return _decibels(_data_range(reference, data_range), _rms(truth - guess))
+
+
+def isnr(reference: ArrayLike, observed: ArrayLike, estimate: ArrayLike) -> float:
+    """Improvement in SNR, in dB: 20 log₁₀(‖reference − observed‖ / ‖reference − estimate‖).
+
+    Parameters
+    ----------
+    reference, observed, estimate : array_like
+        The truth, its degraded version and the restoration, of one shape.
+
+    Returns
+    -------
+    float
+        Positive if the estimate is nearer to the truth than the observation was.
+    """
+    truth, before = _pair(reference, observed, "observed")
+    _, after = _pair(reference, estimate, "estimate")
+    errors = _rms(truth - before), _rms(truth - after)
+    return _decibels(*errors) if any(errors) else 0.0
+
+
+def ssim(reference: ArrayLike, estimate: ArrayLike, data_range: float | None = None) -> float:
+    """Mean structural similarity, with Wang, Bovik, Sheikh and Simoncelli's 11-point Gaussian window.
+
+    Parameters
+    ----------
+    reference, estimate : array_like
+        Real signals, images or stacks of one shape. With three or more axes, a last axis of at most four entries
+        holds channels, whose scores are averaged. The window shrinks along any axis that is too short for it.
+    data_range : float, optional
+        The peak. By default `peak(reference)`.
+
+    Returns
+    -------
+    float
+        At most 1, which is the score of an exact estimate.
+    """
+    from scipy.ndimage import gaussian_filter
+
+    top = _data_range(reference, data_range)
+    x, y = (np.atleast_1d(image) / top for image in _pair(reference, estimate, "estimate", allow_complex=False))
+    radii = [min(_SSIM_RADIUS, (size - 1) // 2) for size in x.shape]
+    if x.ndim >= 3 and x.shape[-1] <= 4:
+        radii[-1] = 0
+    inner = tuple(slice(radius, size - radius) for radius, size in zip(radii, x.shape, strict=True))
+
+    def mean(image: Array) -> Array:
+        return gaussian_filter(image, _SSIM_SIGMA, radius=radii)[inner]
+
+    mx, my = mean(x), mean(y)
+    squares, product = mx * mx + my * my, mx * my
+    brightness = (2 * product + 0.01**2) / (squares + 0.01**2)
+    structure = (2 * (mean(x * y) - product) + 0.03**2) / (mean(x * x + y * y) - squares + 0.03**2)
+    return float(np.mean(brightness * structure))
+
+
+def peak(reference: ArrayLike) -> float:
+    """The `data_range` that `psnr` and `ssim` take when they are given none.
+
+    Parameters
+    ----------
+    reference : array_like
+
+    Returns
+    -------
+    float
+        For 8- and 16-bit integers, the largest value of the type. Otherwise 1, 255 or 65535 if the largest magnitude
+        suggests that scale (it lies between 1/255, 16 or 256 and 10% above the scale's top), and that magnitude
+        itself if it suggests none. A few slightly negative values change nothing.
+    """
+    array = numeric("reference", reference, allow_complex=True)
+    if array.dtype.kind in "iu" and array.dtype.itemsize <= 2:
+        return float(np.iinfo(array.dtype).max)
+    require_finite("reference", array)
+    largest = float(np.abs(array if array.dtype.kind in "fc" else array.astype(float)).max())
+    for lowest, top in ((1 / 256, 1.0), (16, 255.0), (256, 65535.0)):
+        if lowest <= largest <= _OVERSHOOT * top:
+            return top
+    return largest or 1.0
+
+
+def _data_range(reference: ArrayLike, data_range: float | None) -> float:
+    return peak(reference) if data_range is None else number("data_range", data_range, positive=True)
+
+
+def _pair(reference: ArrayLike, other: ArrayLike, name: str, *, allow_complex: bool = True) -> tuple[Array, Array]:
+    first = finite_array("reference", reference, allow_complex=allow_complex)
+    second = finite_array(name, other, allow_complex=allow_complex)
+    if first.shape != second.shape:
+        raise ValueError(f"{name} has shape {second.shape}, but reference has shape {first.shape}")
+    return first, second
+
+
+def _rms(array: Array) -> float:
+    size = np.abs(array)
+    largest = float(size.max())  # Dividing by it keeps the squares from overflowing or vanishing.
+    return largest * math.sqrt(np.mean((size / largest) ** 2)) if largest else 0.0
+
+
+def _decibels(signal: float, error: float) -> float:
+    if error == 0:
+        return math.inf
+    return 20 * (math.log10(signal) - math.log10(error)) if signal else -math.inf

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
 
@@ -39,12 +40,11 @@ def is_label(cell: str) -> bool:
 
 def values(cells: list[str], decimal: str | None, separator: str, place: Callable[[int], str]) -> Array:
     """The cells as floats, or as complex numbers if any is one. `place` says where a cell stands, for messages."""
-    if decimal != "," and "_" not in "".join(cells):  # Python reads 1_000.
-        try:
-            return np.array(cells, dtype=float)
-        except ValueError:
-            pass
     mark = decimal or _decimal_mark(cells, separator, place)
+    joined = "".join(cells)
+    if "_" not in joined and (mark == "." or "." not in joined):  # Python's own parser is quick, but reads 1_000.
+        with suppress(ValueError):
+            return np.array(cells if mark == "." else [cell.replace(",", ".") for cell in cells], dtype=float)
     plain = str.maketrans({mark: "."} | dict.fromkeys(_SPACERS + (".,".replace(mark, ""))))
     numbers = []
     for k, cell in enumerate(cells):
@@ -58,8 +58,8 @@ def values(cells: list[str], decimal: str | None, separator: str, place: Callabl
 
 def _decimal_mark(cells: list[str], separator: str, place: Callable[[int], str]) -> str:
     """A point, unless some number has a comma. Then the first number that can be read in only one way decides."""
-    commas = [k for k, cell in enumerate(cells) if "," in cell and is_number(cell)]
-    if not commas:
+    comma = next((k for k, cell in enumerate(cells) if "," in cell and is_number(cell)), None)
+    if comma is None:
         return "."
     for cell in cells:
         fitting = [mark for mark, notation in _NOTATIONS.items() if notation.fullmatch(cell)]
@@ -68,7 +68,7 @@ def _decimal_mark(cells: list[str], separator: str, place: Callable[[int], str])
     if separator == ";":  # Spreadsheets turn to semicolons because the comma is their decimal mark.
         return ","
     raise Unreadable(
-        f"{place(commas[0])} is {cells[commas[0]]!r}, whose comma may mark decimals or thousands; "
+        f"{place(comma)} is {cells[comma]!r}, whose comma may mark decimals or thousands; "
         "say which with --decimal , or --decimal . (in Python, decimal=)"
     )
 

@@ -2,6 +2,7 @@
 
 import warnings
 import zlib
+from contextlib import suppress
 from importlib import import_module
 from io import BytesIO
 from pathlib import Path
@@ -122,7 +123,11 @@ def _beyond_pillow(chunks: dict[bytes, bytes]) -> bool:
 
 
 def _exact_png(path: Path) -> Array:
-    width, height, rows, info = png.Reader(bytes=path.read_bytes()).read()
+    data = path.read_bytes()
+    width, height, rows, info = png.Reader(bytes=data).read()
+    if "transparent" not in info and not info["interlace"]:
+        with suppress(ImportError):  # libpng is far quicker than PyPNG, which is pure Python.
+            return np.asarray(import_module("imagecodecs").png_decode(data))
     top = 2 ** info["bitdepth"] - 1
     pixels = np.array([np.asarray(row) for row in rows], dtype=np.uint16 if top > 255 else np.uint8)
     pixels = pixels.reshape(height, width, info["planes"])

@@ -11,6 +11,7 @@ SAMPLE = 50  # rows that are looked at to learn the layout
 
 _SEPARATORS = ("\t", ";", "|", ",", " ")  # A space stands for any run of spaces and tabs.
 _NO_CONTENT = re.compile(r"[\s,;|]*|```.*|[-=:|+ ]*[-=]{3}[-=:|+ ]*")
+_PLAIN = re.compile(r"[-+.,0-9eE \t]*")
 _FULL_WIDTH = str.maketrans("０１２３４５６７８９．，－＋", "0123456789.,-+")
 
 
@@ -39,6 +40,8 @@ def split(text: str, decimal: str | None) -> tuple[list[Row], str]:
 
 
 def _has_content(line: str) -> bool:
+    if line[:1].isdigit():
+        return True
     start = line.lstrip()[:20]
     if start.startswith(("#", "%")):  # A comment, unless it is a spreadsheet's error or a column named "#"
         return is_missing(re.split(r"[,;\t]", start)[0]) or re.match(r"#[,;]", start) is not None
@@ -46,6 +49,8 @@ def _has_content(line: str) -> bool:
 
 
 def _cells(line: str, separator: str) -> list[str]:
+    if separator == " " and _PLAIN.fullmatch(line):
+        return line.split()
     if separator == " ":
         line = re.sub(r"(?<=[\d.]) ([-+]) (?=[\d.]++(?:e[-+]?\d++)?[ij])", r"\1", line.rstrip("; \t"))  # 1 + 2i
         cells = [quoted or bare for quoted, bare in re.findall(r'"([^"]*)"|([^ \t]+)', line)]

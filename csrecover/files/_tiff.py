@@ -36,6 +36,11 @@ def read(path: Path, kind: str, name: str | None) -> Contents:
             if "imagecodecs" in str(error) or isinstance(error, ImportError):
                 optional("imagecodecs", "tiff", f"a TIFF file with {COMPRESSION(page.compression).name} compression")
             raise
+        if page.photometric == PHOTOMETRIC.PALETTE and not {"S", "C"} & set(axes):
+            pixels = without_false_colour(_looked_up(pixels, [each.aspage() for part in parts for each in part]))
+            axes += "S" * (pixels.ndim - len(axes))
+        elif isinstance(page.bitspersample, int) and page.bitspersample < 8:
+            pixels = np.rint(pixels * np.float32(255 / (2**page.bitspersample - 1))).astype(np.uint8)
         return _interpreted(pixels, axes, page)
 
 
@@ -109,12 +114,6 @@ def _interpreted(pixels: Array, axes: str, page: Any) -> Contents:
     channels, profile, note = channel is not None, page.iccprofile, ""
     extra = page.extrasamples[-1] if page.extrasamples else None
     alpha = extra in (EXTRASAMPLE.ASSOCALPHA, EXTRASAMPLE.UNASSALPHA)
-    if page.photometric == PHOTOMETRIC.PALETTE and not channels:
-        pixels = _palette(page.colormap)[pixels.astype(np.uint16)]
-        pixels = without_false_colour(pixels)
-        channels = pixels.ndim > len(axes)
-    elif isinstance(page.bitspersample, int) and page.bitspersample < 8:
-        pixels = np.rint(pixels * np.float32(255 / (2**page.bitspersample - 1))).astype(np.uint8)
     if page.photometric == PHOTOMETRIC.MINISWHITE and pixels.dtype.kind == "u":
         grey = pixels[..., :1] if alpha else pixels
         grey[...] = 2 ** max(page.bitspersample, 8) - 1 - grey
@@ -133,10 +132,14 @@ def _interpreted(pixels: Array, axes: str, page: Any) -> Contents:
     return Contents(pixels, channels=channels, alpha=alpha, profile=profile, note=note)
 
 
-def _palette(colormap: Array) -> Array:
-    """TIFF keeps palettes in 16 bits, and nearly all of them were made from 8."""
-    colours = colormap.T
-    if colours.max() < 256:
-        return colours.astype(np.uint8)
-    widened = (colours % 257 == 0).all() or (colours % 256 == 0).all()
-    return (colours >> 8).astype(np.uint8) if widened else colours
+def _looked_up(indices: Array, pages: list[Any]) -> Array:
+    """The colours of palette indices. Each page has its own palette, in 16 bits that were mostly made from 8."""
+    palettes = np.stack([page.colormap.T for page in pages])
+    if palettes.max() < 256:
+        palettes = palettes.astype(np.uint8)
+    elif (palettes % 257 == 0).all() or (palettes % 256 == 0).all():
+        palettes = (palettes >> 8).astype(np.uint8)
+    planes = indices.reshape(len(pages), -1).astype(np.uint16)
+    return np.stack([palette[plane] for palette, plane in zip(palettes, planes, strict=True)]).reshape(
+        *indices.shape, 3
+    )

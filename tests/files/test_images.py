@@ -94,6 +94,12 @@ def test_tiff_stacks(pixels):
     assert_array_equal(cs.read_image("pages.tif:6"), stack[0, 0].T)
 
 
+def test_each_page_of_a_tiff_has_its_own_palette():
+    first, second = Image.new("P", (3, 2), (255, 0, 0)), Image.new("P", (3, 2), (0, 9, 0))
+    first.save("a.tif", save_all=True, append_images=[second])
+    assert cs.read_image("a.tif")[:, 0, 0].tolist() == [[255, 0, 0], [0, 9, 0]]
+
+
 def test_an_animation_is_a_stack(pixels):
     frames = pixels((3, 5, 7, 3))
     first, *rest = map(Image.fromarray, frames)

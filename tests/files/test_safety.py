@@ -128,7 +128,7 @@ sys.modules.update(imagecodecs=None, astropy=None, h5py=None)
 import csrecover
 for file in sys.argv[1:]:
     try:
-        print(csrecover.read_image(file).shape)
+        print(csrecover.read_image(file).sum())
     except ImportError as error:
         print(error)
 """
@@ -136,8 +136,8 @@ for file in sys.argv[1:]:
         "lzw.tif": "[tiff]",
         "a.fits": "[fits]",
         "a.mat": "[hdf5]",
-        "zip.tif": "(5, 7)",
-        "deep.png": "(5, 7, 3)",
+        "zip.tif": str(pixels((5, 7)).sum()),
+        "deep.png": str(pixels((5, 7, 3), np.uint16).sum()),
     }
     output = subprocess.check_output([sys.executable, "-c", script, *expected], text=True)
     for line, words in zip(output.splitlines(), expected.values(), strict=True):

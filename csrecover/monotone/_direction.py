@@ -11,7 +11,7 @@ def diagonal_secant(s: Array, F: Array, F_before: Array, settings: Settings) -> 
     y = F - F_before
     stand_in = settings.theta * np.maximum(np.maximum(np.abs(F), np.abs(F_before)), settings.epsilon)
     size = np.where(np.sign(s) == np.sign(y), np.abs(y), stand_in)
-    with np.errstate(over="ignore", divide="ignore"):
+    with np.errstate(over="ignore", divide="ignore", invalid="ignore"):
         return np.where(s != 0, np.clip(size / np.abs(s), settings.lower, settings.upper), 1)
 
 

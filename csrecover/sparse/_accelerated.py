@@ -29,7 +29,7 @@ class AcceleratedSystem(OrthantSystem):
 
     def direction(self, point: Fit | OrthantPoint, before: object, d: Array) -> Array:
         fit, gamma = _fit(point), self.lasso.gamma
-        p = self.lasso.step(fit, self.lam, gamma)
+        p = self.lasso.step(fit, self.lasso.lam, gamma)
         f_before, ff_before = self._f, self._ff
         if f_before is None:
             self._f, self._ff, _, _ = _kernels.scaled_residual(fit.x, p, gamma, p, p)
@@ -44,9 +44,9 @@ class AcceleratedSystem(OrthantSystem):
         curvature, product = lasso.term.line(d)
         curvature = max(curvature, 1e-300)
         if lasso.term.dtype is float:
-            alpha, smooth = _kernels.exact_step(fit.x, fit.g, d, lasso.w, self.lam, curvature, lasso.nonneg)
+            alpha, smooth = _kernels.exact_step(fit.x, fit.g, d, lasso.w, lasso.lam, curvature, lasso.nonneg)
         else:
-            alpha, smooth = _complex_step(fit, d, lasso, self.lam, curvature)
+            alpha, smooth = _complex_step(fit, d, lasso, curvature)
         if not alpha > _STALL * min(lasso.gamma, smooth):
             return None
         # The step that the smooth piece asks for: α itself is often cut short by an entry that reaches zero.
@@ -59,23 +59,22 @@ class AcceleratedSystem(OrthantSystem):
         return lifted, -lifted.F
 
 
-def accelerated(lasso: Lasso, fit: Fit, lam: float) -> Iterator[Fit]:
-    return map(_fit, dppm(AcceleratedSystem(lasso, lam), fit))
+def accelerated(lasso: Lasso, fit: Fit) -> Iterator[Fit]:
+    return map(_fit, dppm(AcceleratedSystem(lasso), fit))
 
 
 def _fit(point: Fit | OrthantPoint) -> Fit:
     return point if isinstance(point, Fit) else point.fit
 
 
-def _complex_step(fit: Fit, d: Array, lasso: Lasso, lam: float, curvature: float) -> tuple[float, float]:
+def _complex_step(fit: Fit, d: Array, lasso: Lasso, curvature: float) -> tuple[float, float]:
     """`exact_step` for complex x, to 0.1%: Newton's method on the derivative, kept inside a bracket."""
-    gd = dot(fit.g, d)
+    gd, lam, kink = dot(fit.g, d), lasso.lam, lasso.gamma  # Entries headed for zero all reach it at α = γ.
     start = gd + lam * _kernels.modulus_slope(fit.x, d, lasso.w, 0.0)[0]
     if not start < 0:
         return 0.0, 0.0
     low, high = 0.0, -start / curvature
-    alpha = min(0.9 * lasso.gamma, high)  # short of γ, where the entries headed for zero have their kink
-    smooth = 0.0
+    alpha, smooth = min(0.9996 * kink, high), 0.0
     for _ in range(40):
         first, second = _kernels.modulus_slope(fit.x, d, lasso.w, alpha)
         slope = gd + curvature * alpha + lam * first
@@ -84,12 +83,8 @@ def _complex_step(fit: Fit, d: Array, lasso: Lasso, lam: float, curvature: float
             return alpha, smooth
         low, high = (alpha, high) if slope < 0 else (low, alpha)
         if high - low <= 1e-3 * high:
-            return (lasso.gamma if low <= lasso.gamma <= high else low), smooth
-        alpha -= slope / (curvature + lam * second)
-        if low < lasso.gamma < high and alpha >= lasso.gamma and low < 0.9995 * lasso.gamma:
-            alpha = 0.9996 * lasso.gamma
-        elif low < lasso.gamma < high and alpha >= lasso.gamma:
-            alpha = min(1.0004 * lasso.gamma, high)
-        elif not low < alpha < high:
+            break
+        alpha = 1.0004 * kink if low < kink < high else alpha - slope / (curvature + lam * second)
+        if not low < alpha < high:
             alpha = (low + high) / 2
-    return low, smooth
+    return (kink if low <= kink <= high else low), smooth

@@ -1,19 +1,15 @@
-"""Minimise Σ wᵢ|xᵢ| subject to ‖Ax − b‖ ≤ σ, through a sequence of lasso problems."""
+"""Minimise Σ wᵢ|xᵢ| subject to ‖Ax − b‖ ≤ σ, through lasso problems."""
 
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from ._data_term import Fit, dot
 from ._lasso import Certificate
-from ._solver import Solver
+from ._solver import FALL, Solver
 
 EXACT = 1e-9  # basis pursuit meets Ax = b to this share of ‖b‖
 _LEAST_LAM = 1e-13  # as a share of the lam at which x becomes 0
 _ROUNDS = 200
-K1 = 0.03
-K2 = 0.03
 
 
 class Bounded(NamedTuple):
@@ -33,10 +29,15 @@ def solve_bounded(solver: Solver, zero: Fit, start: Fit, sigma: float, tol: floa
     solver.observe(free, top)
     if free.rr <= bound**2 or top == 0:
         return Bounded(free, top, 0.0, 0.0, free.rr <= bound**2, free.rr > bound**2)
-    start = start if start.x.any() else free
-    if sigma > 10 * EXACT * math.sqrt(free.rr):
-        return _search(solver, start, top, free.rr, sigma, tol)
-    return _pursue(solver, start, top, bound, tol)
+    start = start if start.rr < free.rr else free
+    if sigma <= 10 * EXACT * math.sqrt(free.rr):
+        return _pursue(solver, start, top, bound, tol)
+    lam = solver.lasso.certify(start, 1.0).ratio or top
+    if start is free:
+        lam *= max(0.2, sigma / math.sqrt(free.rr))
+    if solver.steerable:
+        start, lam = _steer(solver, start, lam, top, sigma, tol)
+    return _search(solver, start, lam, (top, free.rr), sigma, tol)
 
 
 def _gap(fit: Fit, found: Certificate, sigma: float) -> float:
@@ -48,61 +49,79 @@ def _gap(fit: Fit, found: Certificate, sigma: float) -> float:
 
 
 def _error(fit: Fit, found: Certificate, sigma: float) -> float:
-    """For the history: the gap, or the share of ‖r‖ that is above the bound if that is more."""
+    """The gap, or the share of ‖r‖ that is above the bound if that is more."""
     return min(max(_gap(fit, found, sigma), 1 - sigma / math.sqrt(fit.rr) if fit.rr else 0.0, 0.0), 1.0)
 
 
-def _search(solver: Solver, fit: Fit, top: float, top_rr: float, sigma: float, tol: float) -> Bounded:
-    """Find the lam with ‖r‖ = σ by secants. On a fixed support ‖r‖² is affine in lam², and x is affine in lam."""
-    lam = (
-        min(solver.lasso.certify(fit, 1.0).ratio, top)
-        if fit.rr < top_rr
-        else 0.2 * top * max(1, 5 * sigma / math.sqrt(top_rr))
-    )
-    lam = lam or 0.2 * top
-    before, lam_before, rr_before = None, top, top_rr
-    accuracy, slope = 0.3, 0.0
-    best = None
+def _solved(fit: Fit, found: Certificate, sigma: float, tol: float) -> bool:
+    return fit.rr <= sigma**2 and _gap(fit, found, sigma) <= tol
+
+
+def _aim(found: Certificate, lam: float, sigma: float, tol: float) -> float:
+    """The ‖r‖² to aim at: inside the bound, by as much as costs a quarter of the tolerance."""
+    return sigma**2 - min(0.5 * min(tol, 0.1) * lam * found.penalty, 0.01 * sigma**2)
+
+
+def _steer(solver: Solver, fit: Fit, lam: float, top: float, sigma: float, tol: float) -> tuple[Fit, float]:
+    """Move lam at every iteration, for as long as that keeps halving the error.
+
+    When ‖r‖ is roughly proportional to lam, as it is with few measurements, this costs no more than one lasso.
+    """
+    lasso, points = solver.lasso, solver.iterates(fit)
+    lasso.lam, least, idle = lam, math.inf, 0
+    for fit in points:
+        found = solver.observe(fit, lasso.lam)
+        error = _error(fit, found, sigma) * min(found.ratio / top, 1.0)
+        least, idle = (error, 0) if error < 0.5 * least else (least, idle + 1)
+        if _solved(fit, found, sigma, tol) or idle > 30 or not fit.rr or lasso.lam < 1e3 * _LEAST_LAM * top:
+            break
+        # The weight that the support feels now tells where ‖r‖ is heading, before the iteration gets there.
+        felt = max(-found.gx / (found.penalty * lasso.lam), 0.3) if found.penalty else 1.0
+        wanted = lasso.lam * (felt * math.sqrt(_aim(found, lasso.lam, sigma, tol) / fit.rr)) ** 0.8
+        lasso.lam = min(max(wanted, min(lasso.lam, FALL * found.ratio)), 2 * lasso.lam, (lasso.lam + top) / 2)
+    return fit, lasso.lam
+
+
+def _search(solver: Solver, fit: Fit, lam: float, top: tuple[float, float], sigma: float, tol: float) -> Bounded:
+    """Find the lam with ‖r‖ = σ by secants, from `top`: the lam at which x becomes 0, and ‖r‖² there.
+
+    On a fixed support ‖r‖² is affine in lam², so the secant is exact once the support has settled.
+    """
+    lam_before, rr_before = top
+    accuracy, slope, best = 0.3, 0.0, None
     for _ in range(_ROUNDS):
-        fit = solver.solve(fit, lam, accuracy)
         found = solver.lasso.certify(fit, lam)
-        stuck = found.gap > accuracy or solver.monitor.halted
-        if stuck or (fit.rr <= sigma**2 and _gap(fit, found, sigma) <= tol):
+        stuck = False
+        if not _solved(fit, found, sigma, tol):
+            fit = solver.solve(fit, lam, accuracy)
+            found = solver.lasso.certify(fit, lam)
+            stuck = found.gap > accuracy or solver.monitor.halted
+        if stuck or _solved(fit, found, sigma, tol):
             fit = solver.tidy(fit, lam, not stuck)
             found = solver.observe(fit, lam)
-        gap = max(_gap(fit, found, sigma), 0.0)
-        now = Bounded(fit, lam, found.penalty, gap, fit.rr <= sigma**2)
+        gap = _gap(fit, found, sigma)
+        now = Bounded(fit, lam, found.penalty, min(abs(gap), 1.0), fit.rr <= sigma**2)
+        if _solved(fit, found, sigma, tol):
+            return now
         best = _better(best, now)
-        if stuck or (now.feasible and gap <= tol):
-            return best if stuck else now
-        if lam <= _LEAST_LAM * top or (not now.feasible and _gap(fit, found, sigma) < -1e7):
+        # A very negative gap proves that any x within the bound is that many times larger than this one.
+        if lam <= _LEAST_LAM * top[0] or (gap < -1e7 and not now.feasible):
             return best._replace(unreachable=not best.feasible)
+        if stuck:
+            break
 
-        # Aim inside the bound, by as much as costs a quarter of the tolerance.
-        worth = lam * found.penalty
-        aim = sigma**2 - min(0.5 * min(tol, 0.1) * worth, 0.01 * sigma**2)
-        miss = abs(fit.rr - aim)
-        if lam != lam_before and (not slope or abs(fit.rr - rr_before) > 3 * accuracy * min(found.objective, fit.rr)):
+        if lam != lam_before and (not slope or abs(fit.rr - rr_before) > 3 * found.gap * fit.rr):
             slope = (fit.rr - rr_before) / (lam**2 - lam_before**2)
-        slope = min(max(slope, 1e-3 * fit.rr / lam**2), fit.rr / lam**2)
-        following = min(
-            math.sqrt(min(max(lam**2 + (aim - fit.rr) / slope, 0.04 * lam**2), 25 * lam**2)), (lam + top) / 2
-        )
-        following = following or lam
-        change = abs(following / lam - 1)
-        accuracy = max(min(K1 * change**1.0, 0.3), min(0.3 * tol * worth / found.objective, 0.5 * accuracy))
-        start = fit
-        if before is not None and abs(following - lam) < 0.3 * abs(lam - lam_before) and not solver.lasso.nonneg:
-            start = _extrapolate(fit, before, (following - lam) / (lam_before - lam))
-        before, lam_before, rr_before = fit, lam, fit.rr
-        fit, lam = start, following
+        slope = min(max(slope * lam**2, 1e-9 * fit.rr), fit.rr) / lam**2
+        squared = 1 + (_aim(found, lam, sigma, tol) - fit.rr) / (slope * lam**2) if slope else 25.0
+        lam_before, rr_before = lam, fit.rr
+        lam = min(lam * math.sqrt(min(max(squared, 0.04), 25.0)), (lam + top[0]) / 2)
+        needed = 0.3 * tol * lam * found.penalty / found.objective
+        accuracy = max(min(0.03 * abs(lam / lam_before - 1), 0.3), min(needed, 0.5 * accuracy), 1e-15)
+        if found.penalty:  # Where ‖r‖² makes up most of the objective, a small gap says little about x.
+            accuracy = max(accuracy * min(10 * lam * found.penalty / found.objective, 1.0), 1e-15)
     assert best is not None
     return best
-
-
-def _extrapolate(fit: Fit, other: Fit, t: float) -> Fit:
-    r = fit.r + t * (other.r - fit.r)
-    return Fit(fit.x + t * (other.x - fit.x), fit.g + t * (other.g - fit.g), dot(r, r), r)
 
 
 def _better(a: Bounded | None, b: Bounded) -> Bounded:
@@ -121,7 +140,7 @@ def _pursue(solver: Solver, fit: Fit, top: float, bound: float, tol: float) -> B
 
     def judge(fit: Fit, found: Certificate) -> Bounded:
         r = fit.r + (term.b - b)  # against the user's b
-        dual = (-found.gx + dot(r, fit.r) - bound * math.sqrt(fit.rr) * 0) / found.ratio if found.ratio else 0.0
+        dual = (dot(r, fit.r) - found.gx) / found.ratio if found.ratio else 0.0
         gap = min(abs(1 - dual / found.penalty), 1.0) if found.penalty else 1.0
         return Bounded(Fit(fit.x, fit.g, dot(r, r), r), 0.0, found.penalty, gap, dot(r, r) <= bound**2)
 
@@ -133,22 +152,19 @@ def _pursue(solver: Solver, fit: Fit, top: float, bound: float, tol: float) -> B
     lam, accuracy, miss, best, idle = 0.02 * top, 1e-2, 1.0, None, 0
     for _ in range(_ROUNDS):
         fit = solver.finish(fit, lam, accuracy)
-        found = solver.lasso.certify(fit, lam)
-        now = judge(fit, found)
-        best = _better(best, now)
-        if now.feasible and now.gap <= tol:
-            best = now
-            break
-        if solver.monitor.halted:
+        now = judge(fit, solver.lasso.certify(fit, lam))
+        best = now if now.feasible and now.gap <= tol else _better(best, now)
+        if (now.feasible and now.gap <= tol) or solver.monitor.halted:
             break
         miss, miss_before = math.sqrt(now.fit.rr / term.bb), miss
+        # A smaller lam makes each lasso harder, so it falls only while the rounds make slow progress.
         fall = 0.2 if miss > 0.2 * miss_before and not now.feasible and lam > 1e-8 * top else 1.0
         idle = idle + 1 if fall == 1 and miss > 0.99 * miss_before else 0
         if idle >= 5:
-            best = best._replace(unreachable=not best.feasible and miss > 1e3 * EXACT)
+            best = best._replace(unreachable=not best.feasible and miss > 10 * EXACT)
             break
         lam *= fall
-        accuracy = max(min(accuracy, K2 * miss * top / lam, 0.3 * tol if now.feasible else 1), 1e-14 * top / lam)
+        accuracy = max(min(accuracy, 0.03 * miss * top / lam, 0.3 * tol if now.feasible else 1.0), 1e-14 * top / lam)
         term.b = b - fall * fit.r
         fit = term.with_residual(fit.x, now.fit.r + fall * fit.r)
     term.b = b

@@ -6,68 +6,93 @@ import numpy as np
 from scipy import sparse
 
 from .._checks import Array
-from ._kernels import combine_rows
+from ._matrix_kernels import combine_rows, gather_columns, mirror, move_entries, normalise_rows
 
 _MAX_GRAM = 4096  # columns; 128 MiB
 
 
 class Columns:
-    """`rows` holds the columns `indices` of the matrix as its rows, divided by `norms`.
+    """`rows` holds the columns `indices` of a sparse matrix as its rows, divided by `norms`.
 
-    `gram` is rows · rowsᴴ, or None where products with `rows` are the cheaper way.
+    The leading block of `gram` is rows · rowsᴴ. It is None where products with `rows` are the cheaper way.
     """
 
     def __init__(self, matrix: Any) -> None:
         self._matrix = matrix
         self.indices, self.norms = np.empty(0, dtype=np.intp), np.empty(0)
-        self.rows = self._gather(self.indices)[0]
-        self.gram: Array | None = np.empty((0, 0), dtype=matrix.dtype)
+        self.rows: Any = np.empty((0, matrix.shape[0]), dtype=matrix.dtype)
+        self.gram: Array | None = None
 
     def update(self, keep: Array, new: Array) -> float:
-        """Keep the positions `keep`, and add the columns `new` behind them. Returns the multiply-adds spent."""
-        old, size = keep.size, keep.size + new.size
-        if old == size == self.indices.size:
+        """Keep the columns where `keep` is true, and add `new` behind them. Returns the multiply-adds spent."""
+        old = int(np.count_nonzero(keep))
+        size = old + new.size
+        if old == size == keep.size:
             return 0.0
-        added, norms = self._gather(new)
-        if sparse.issparse(added):
-            self.rows = sparse.vstack([self.rows[keep], added], format="csr")
-        else:
-            rows = np.empty((size, added.shape[1]), dtype=added.dtype)
-            np.take(self.rows, keep, axis=0, out=rows[:old], mode="clip")
-            rows[old:] = added
-            self.rows = rows
-        self.indices, self.norms = np.concatenate([self.indices[keep], new]), np.concatenate([self.norms[keep], norms])
+        # The last columns move into the places that fall free, so that nothing else is copied.
+        holes, movers = np.flatnonzero(~keep[:old]), old + np.flatnonzero(keep[old:])
+        self.indices[holes], self.norms[holes] = self.indices[movers], self.norms[movers]
+        self.indices = np.concatenate([self.indices[:old], new])
+        self._load(holes, movers, old)
         if size > _MAX_GRAM or size * size > 20 * self.rows.size + 500_000:
             self.gram = None
             return 0.0
-        gram = np.empty((size, size), dtype=added.dtype)
         if self.gram is None:
-            old, added = 0, self.rows
+            self.gram, old = np.empty((0, 0), dtype=self._matrix.dtype), 0
         else:
-            gram[:old, :old] = self.gram.take(keep, axis=0).take(keep, axis=1)
-            gram[old:, :old] = _inner(added, self.rows[:old])
-            gram[:old, old:] = gram[old:, :old].conj().T
-        gram[old:, old:] = _inner(added, added)
-        self.gram = gram
+            move_entries(self.gram, holes, movers, keep.size)
+        if size > len(self.gram):
+            gram = np.empty((self._capacity(size) | 1,) * 2, dtype=self.gram.dtype)  # Odd strides spare the cache.
+            gram[:old, :old] = self.gram[:old, :old]
+            self.gram = gram
+        added = self.rows[old:]
+        self._inner(added, self.rows[:old], self.gram[old:size, :old])
+        self._inner(added, added, self.gram[old:size, old:size])
+        mirror(self.gram, old, size)
         return added.size * (size + old) / 2
 
     def combine(self, x: Array) -> Array:
         """The sum of the scaled columns, weighted by x."""
-        return self.rows.T @ x if sparse.issparse(self.rows) else combine_rows(self.rows, x)
+        return self.rows.T @ x
 
-    def _gather(self, indices: Array) -> tuple[Any, Array]:
-        if sparse.issparse(self._matrix):
-            rows = self._matrix[:, indices].T
-            norms = np.sqrt(abs(rows).power(2).sum(axis=1))
-            norms[norms == 0] = 1
-            return sparse.diags_array(1 / norms, shape=(indices.size,) * 2) @ rows, norms
-        rows = self._matrix.T[indices] if self._matrix.flags.f_contiguous else self._matrix.take(indices, axis=1).T
-        norms = np.sqrt(np.einsum("ij,ij->i", rows, rows.conj()).real)
-        norms[norms == 0] = 1
-        rows *= 1 / norms[:, None]
-        return rows, norms
+    def _capacity(self, size: int) -> int:
+        m, n = self._matrix.shape
+        return min(n, max(3 * size // 2, min(m, 4 * size) + 100))
+
+    def _load(self, holes: Array, movers: Array, old: int) -> None:
+        """Bring `rows` and `norms` in line with `indices`, of which the first `old` were there before."""
+        rows = self._matrix[:, self.indices].T
+        self.norms = np.sqrt(abs(rows).power(2).sum(axis=1))
+        self.norms[self.norms == 0] = 1
+        self.rows = sparse.diags_array(1 / self.norms, shape=(self.norms.size,) * 2) @ rows
+
+    def _inner(self, a: Any, b: Any, out: Array) -> None:
+        out[:] = (a @ b.conj().T).toarray()
 
 
-def _inner(a: Any, b: Any) -> Array:
-    product = a @ b.conj().T
-    return product.toarray() if sparse.issparse(product) else product
+class DenseColumns(Columns):
+    """The same for an array, with `rows` in a buffer that is reused."""
+
+    def __init__(self, matrix: Array) -> None:
+        super().__init__(matrix)
+        self._buffer = self.rows
+
+    def combine(self, x: Array) -> Array:
+        return combine_rows(self._buffer, x, self._buffer.shape[1])
+
+    def _load(self, holes: Array, movers: Array, old: int) -> None:
+        self._buffer[holes] = self._buffer[movers]
+        size, new = self.indices.size, self.indices[old:]
+        if size > len(self._buffer):
+            buffer = np.empty((self._capacity(2 * size), self._buffer.shape[1]), dtype=self._buffer.dtype)
+            buffer[:old] = self._buffer[:old]
+            self._buffer = buffer
+        self.rows = self._buffer[:size]
+        if self._matrix.flags.f_contiguous:
+            np.take(self._matrix.T, new, axis=0, out=self.rows[old:], mode="clip")
+        else:
+            gather_columns(self._matrix, new, self.rows[old:])
+        self.norms = np.concatenate([self.norms[:old], normalise_rows(self.rows[old:])])
+
+    def _inner(self, a: Array, b: Array, out: Array) -> None:
+        np.matmul(a, b.conj().T, out=out)

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._checks import Array
 from ..operators._linear_map import LinearMap
-from ._kernels import combine_rows
+from ._matrix_kernels import combine_rows
 
 
 def dot(a: Array, b: Array) -> float:
@@ -96,14 +96,19 @@ class Products(DataTerm):
 
 
 class Gram(DataTerm):
-    """The same term from H = AᵀĀ (the Hessian's transpose) and one fit. Columns have norm 1.
+    """The same term from one fit and AᵀĀ, the leading block of H. Columns have norm 1.
 
     Everything is measured from that anchor, so rounding errors are relative to the distance from it.
     """
 
     def __init__(self, H: Array, anchor: Fit, bb: float) -> None:
         self.H, self._anchor = H, anchor
-        self.size, self.dtype, self.bb, self.column_energy = len(H), complex if H.dtype.kind == "c" else float, bb, 1.0
+        self.size, self.dtype, self.bb, self.column_energy = (
+            anchor.x.size,
+            complex if H.dtype.kind == "c" else float,
+            bb,
+            1.0,
+        )
         self.work = 0.0  # multiply-adds
 
     def at(self, x: Array) -> Fit:
@@ -119,5 +124,5 @@ class Gram(DataTerm):
         return Fit(x, g, max(fit.rr + alpha * dot(fit.g + g, d), 0.0), fit.r)
 
     def hessian(self, d: Array) -> Array:
-        self.work += self.H.size
-        return combine_rows(self.H, d)
+        self.work += self.size * np.count_nonzero(d)
+        return combine_rows(self.H, d, self.size)

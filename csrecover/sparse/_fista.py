@@ -8,7 +8,7 @@ from ._data_term import Fit, dot
 from ._lasso import Lasso
 
 
-def fista(lasso: Lasso, fit: Fit, lam: float) -> Iterator[Fit]:
+def fista(lasso: Lasso, fit: Fit) -> Iterator[Fit]:
     """One product pair an iteration: the extrapolated gradient is a combination of known ones.
 
     The step shrinks only when the curvature met along the way demands it, so ‖A‖ is never computed.
@@ -23,7 +23,7 @@ def fista(lasso: Lasso, fit: Fit, lam: float) -> Iterator[Fit]:
         y, g = fit.x + momentum * last, fit.g + momentum * (fit.g - before.g)
         drift = momentum * (fit.r - before.r)
         while True:
-            x = _kernels.shrink_step(y, g, lasso.w, lam, lasso.gamma, lasso.nonneg)
+            x = _kernels.shrink_step(y, g, lasso.w, lasso.lam, lasso.gamma, lasso.nonneg)
             d, s = x - fit.x, x - y
             product = term.line(d)[1]
             As = product - drift

@@ -47,7 +47,7 @@ def answer(problem: Problem, b: Array, x0: Array | None, request: Request, monit
     if x0 is not None and b.any():
         start = term.at(np.array(x0 if term.dtype is complex else x0.real, dtype=term.dtype) / scale)
     residual = 0.0 if request.noise == 0 else request.residual
-    refit, note, complaint = None, "", ""
+    coef, note, complaint, verdict = None, "", "", ""
 
     if residual is not None:
         fit, lam, objective, gap, feasible, unreachable = solve_bounded(solver, zero, start, residual / scale, tol)
@@ -56,10 +56,10 @@ def answer(problem: Problem, b: Array, x0: Array | None, request: Request, monit
             misfit = f"‖Ax − b‖ = {math.sqrt(fit.rr) * scale:.6g}"
             complaint = f"{misfit} is above residual = {residual:g}"
             if unreachable:
-                note = f"residual = {residual:g} cannot be reached: the best fit found has {misfit}; raise residual"
+                verdict = f"residual = {residual:g} cannot be reached: the best fit found has {misfit}; raise residual"
     else:
         if request.lam is None:
-            fit, lam, refit = estimate(solver, zero, (request.noise or 0.0) / scale, tol)
+            fit, lam, coef, note = estimate(solver, zero, (request.noise or 0.0) / scale, tol)
         else:
             lam = request.lam / scale
             # A start that is no better than 0 is dropped, so that a large lam gives x = 0 exactly.
@@ -72,16 +72,16 @@ def answer(problem: Problem, b: Array, x0: Array | None, request: Request, monit
     if request.lam is None and residual is None and monitor.halted:
         success, complaint = False, "the search for lam is unfinished"
     message = (
-        f"converged: gap = {gap:.1e}" if success else note or shortfall(solver, request.method, gap, tol, complaint)
+        f"converged: gap = {gap:.1e}" if success else verdict or shortfall(solver, request.method, gap, tol, complaint)
     )
-    if refit is None and request.debias:
-        refit = Refitter(term, problem.nonneg).refit(np.flatnonzero(fit.x), fit).fit
-    if refit is not None:
-        fit = refit
-        message += f"; refitted by least squares on {np.count_nonzero(fit.x)} entries"
+    coef = fit.x if coef is None else coef
+    if request.debias:
+        coef = Refitter(term, problem.nonneg).refit(np.flatnonzero(coef), fit).fit.x
+        note = f"refitted by least squares on {np.count_nonzero(coef)} entries"
+    message += f"; {note}" if note else ""
     history = monitor.history()
     history["objective"] = history["objective"] * unit
-    return Answer(fit.x * scale, lam * scale, objective * unit, gap, success, message, history)
+    return Answer(coef * scale, lam * scale, objective * unit, gap, success, message, history)
 
 
 def shortfall(solver: Solver, method: str, gap: float, tol: float, complaint: str = "") -> str:

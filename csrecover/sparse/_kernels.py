@@ -7,6 +7,8 @@ import numpy as np
 from .._checks import Array
 from .._jit import kernel
 
+_BLOCK = 256
+
 
 @kernel
 def optimality(x: Array, g: Array, w: Array, lam: float, nonneg: bool) -> tuple[float, float, float, float, float]:
@@ -14,19 +16,25 @@ def optimality(x: Array, g: Array, w: Array, lam: float, nonneg: bool) -> tuple[
 
     Under x ≥ 0, a gradient that presses an entry against its bound does not count.
     """
-    penalty = ratio = gx = xx = free = 0.0
-    for i in range(x.size):
-        x2 = x[i].real ** 2 + x[i].imag ** 2
-        g2 = g[i].real ** 2 + g[i].imag ** 2
-        pull = 0.0 if nonneg and g[i].real > 0 else g2
-        if lam * w[i] > 0:
-            if pull > ratio * w[i] * w[i]:
-                ratio = pull / (w[i] * w[i])
-            penalty += w[i] * math.sqrt(x2)
-            gx += g[i].real * x[i].real + g[i].imag * x[i].imag
-            xx += x2
-        else:
-            free += g2 if x2 > 0 else pull
+    penalty = gx = xx = free = 0.0
+    ratios, largest = np.empty(_BLOCK), np.zeros(_BLOCK)  # A running maximum would keep the loop from vectorising.
+    for start in range(0, x.size, _BLOCK):
+        xs, gs, ws = x[start : start + _BLOCK], g[start : start + _BLOCK], w[start : start + _BLOCK]
+        for i in range(xs.size):
+            xi, gi, wi = xs[i], gs[i], ws[i]
+            x2, g2 = (xi * xi.conjugate()).real, (gi * gi.conjugate()).real
+            pull = 0.0 if nonneg & (gi.real > 0) else g2
+            penalised = lam * wi > 0
+            ratios[i] = pull / (wi * wi) if penalised else 0.0
+            penalty += wi * math.sqrt(x2) if penalised else 0.0
+            gx += (gi.conjugate() * xi).real if penalised else 0.0
+            xx += x2 if penalised else 0.0
+            free += 0.0 if penalised else g2 if x2 > 0 else pull
+        for i in range(xs.size):
+            largest[i] = max(largest[i], ratios[i])
+    ratio = 0.0
+    for value in largest:
+        ratio = max(ratio, value)
     return penalty, math.sqrt(ratio), gx, xx, free
 
 
@@ -58,11 +66,11 @@ def scaled_residual(x: Array, p: Array, gamma: float, f_before: Array, d: Array)
     f = np.empty_like(x)
     ff = fy = fd = 0.0
     for i in range(x.size):
-        f[i] = (x[i] - p[i]) * (1 / gamma)
-        conjugate = f[i].conjugate()
-        ff += (conjugate * f[i]).real
-        fy += (conjugate * (f[i] - f_before[i])).real
-        fd += (conjugate * d[i]).real
+        fi = (x[i] - p[i]) * (1 / gamma)
+        ff += (fi.conjugate() * fi).real
+        fy += (fi.conjugate() * (fi - f_before[i])).real
+        fd += (fi.conjugate() * d[i]).real
+        f[i] = fi
     return f, ff, fy, fd
 
 
@@ -74,8 +82,10 @@ def conjugate_direction(x: Array, p: Array, f: Array, d: Array, beta: float, gam
     for i in range(x.size):
         step = beta * d[i] - f[i]
         stays = ((x[i] + gamma * step) * p[i].conjugate()).real > 0
-        out[i] = step if stays else x[i] * (-1 / gamma)
-        slope += (f[i].conjugate() * out[i]).real
+        to_zero = x[i] * (-1 / gamma)
+        step = step if stays else to_zero
+        slope += (f[i].conjugate() * step).real
+        out[i] = step
     return out, slope
 
 
@@ -97,8 +107,9 @@ def exact_step(
     at, jump = np.empty(x.size), np.empty(x.size)
     count = 0
     for i in range(x.size):
-        at[count], jump[count] = -x[i] / d[i], math.inf if nonneg else 2 * lam * w[i] * abs(d[i])
-        count += (x[i] * d[i] < 0) & (abs(x[i]) < smooth * abs(d[i]))
+        if x[i] * (x[i] + smooth * d[i]) < 0:
+            at[count], jump[count] = -x[i] / d[i], math.inf if nonneg else 2 * lam * w[i] * abs(d[i])
+            count += 1
     while count:
         pivot = at[count // 2]
         below = tied = 0.0
@@ -141,21 +152,4 @@ def advance(x: Array, d: Array, alpha: float) -> Array:
     for i in range(x.size):
         z = x[i] + alpha * d[i]
         out[i] = z if abs(z.real) + abs(z.imag) > 1e-14 * (abs(x[i].real) + abs(x[i].imag)) + 1e-150 else 0
-    return out
-
-
-@kernel
-def combine_rows(rows: Array, weights: Array) -> Array:
-    """weights @ rows, reading only the rows whose weight is not zero."""
-    out = np.zeros(rows.shape[1], dtype=weights.dtype)
-    used = np.flatnonzero(weights)
-    for k in range(0, used.size - 3, 4):
-        a, b, c, d = rows[used[k]], rows[used[k + 1]], rows[used[k + 2]], rows[used[k + 3]]
-        wa, wb, wc, wd = weights[used[k]], weights[used[k + 1]], weights[used[k + 2]], weights[used[k + 3]]
-        for j in range(out.size):
-            out[j] += wa * a[j] + wb * b[j] + wc * c[j] + wd * d[j]
-    for i in used[used.size - used.size % 4 :]:
-        a, wa = rows[i], weights[i]
-        for j in range(out.size):
-            out[j] += wa * a[j]
     return out

@@ -26,6 +26,8 @@ class Lasso:
     nonneg: bool
     # The latest step length. Each method keeps it up to date, so that the next stage starts from it.
     gamma: float
+    # The weight that the methods work at. Continuation moves it between their iterations.
+    lam: float = 0.0
 
     def certify(self, fit: Fit, lam: float) -> Certificate:
         """Compare the objective with the dual value of the residual, scaled to be feasible. Costs no product."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -17,6 +18,7 @@ PLAIN = Settings(rho=0.5, reach=1.0, lower=0.5, upper=2.0, relaxation=1.8)
 @dataclass(frozen=True, slots=True)
 class OrthantPoint(Point):
     fit: Fit
+    lam: float
 
 
 class OrthantSystem(System):
@@ -26,8 +28,8 @@ class OrthantSystem(System):
     is unconstrained, and F(z) = x − shrink(x − γ g, γ lam w).
     """
 
-    def __init__(self, lasso: Lasso, lam: float, settings: Settings = PLAIN, scale: float = 1.0) -> None:
-        self.lasso, self.lam, self.settings, self._scale = lasso, lam, settings, scale
+    def __init__(self, lasso: Lasso, settings: Settings = PLAIN, scale: float = 1.0) -> None:
+        self.lasso, self.settings, self._scale = lasso, settings, scale
         self._complex = lasso.term.dtype is complex
 
     def residual(self, z: Array) -> Array:
@@ -41,6 +43,11 @@ class OrthantSystem(System):
         x = z.view(complex) if self._complex else z if self.lasso.nonneg else z[:n] - z[n:]
         return self._point(z, self.lasso.term.at(x))
 
+    def direction(self, point: Any, before: Any, d: Array) -> Array:
+        if point.lam != self.lasso.lam:  # Continuation has changed the system, so the method starts afresh.
+            return -self._point(point.x, point.fit).F
+        return super().direction(point, before if before and before.lam == point.lam else None, d)
+
     def lift(self, fit: Fit) -> OrthantPoint:
         """The point z = (x₊, x₋)."""
         if self._complex or self.lasso.nonneg:
@@ -50,22 +57,22 @@ class OrthantSystem(System):
     def _point(self, z: Array, fit: Fit) -> OrthantPoint:
         gamma = self._scale / self.lasso.term.lipschitz
         if self._complex:
-            F = (fit.x - self.lasso.step(fit, self.lam, gamma)).view(float)
+            F = (fit.x - self.lasso.step(fit, self.lasso.lam, gamma)).view(float)
         else:
-            threshold = self.lam * self.lasso.w
+            threshold = self.lasso.lam * self.lasso.w
             slope = threshold + fit.g if self.lasso.nonneg else np.concatenate([threshold + fit.g, threshold - fit.g])
             F = np.minimum(z, gamma * slope)
-        return OrthantPoint(z, F, float(np.linalg.norm(F)), fit)
+        return OrthantPoint(z, F, float(np.linalg.norm(F)), fit, self.lasso.lam)
 
 
-def plain(lasso: Lasso, fit: Fit, lam: float) -> Iterator[Fit]:
+def plain(lasso: Lasso, fit: Fit) -> Iterator[Fit]:
     """The paper's iteration, with constants that suit this system."""
-    return _iterates(OrthantSystem(lasso, lam, PLAIN, scale=2.0), fit)
+    return _iterates(OrthantSystem(lasso, PLAIN, scale=2.0), fit)
 
 
-def paper(lasso: Lasso, fit: Fit, lam: float) -> Iterator[Fit]:
+def paper(lasso: Lasso, fit: Fit) -> Iterator[Fit]:
     """The iteration of the paper's tables. It rarely converges here."""
-    return _iterates(OrthantSystem(lasso, lam, PAPER), fit)
+    return _iterates(OrthantSystem(lasso, PAPER), fit)
 
 
 def _iterates(system: OrthantSystem, fit: Fit) -> Iterator[Fit]:

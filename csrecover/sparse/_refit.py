@@ -1,6 +1,6 @@
 """Least squares on a support, and the test of which entries deserve to be in it."""
 
-import math
+import contextlib
 from typing import NamedTuple
 
 import numpy as np
@@ -39,16 +39,20 @@ class Refitter:
             columns, b = np.vstack([columns.real, columns.imag]), np.concatenate([b.real, b.imag])
         norms = np.linalg.norm(columns, axis=0)
         norms[norms == 0] = 1
-        projected, R, order = linalg.qr_multiply(columns / norms, b, "right", pivoting=True, conjugate=True)
-        rank = int(np.count_nonzero(np.abs(R.diagonal()) > 1e-10))
-        support, norms = support[order[:rank]], norms[order[:rank]]
-        inverse = linalg.solve_triangular(R[:rank, :rank], np.eye(rank))
-        values = inverse @ projected[:rank]
+        columns = columns / norms
+        H = columns.conj().T @ columns
+        independent = _independent(H)
+        if independent.size < support.size:
+            return self.refit(support[independent], start)
+        inverse = np.linalg.inv(H)
+        values = inverse @ (b.conj() @ columns).conj()
+        for _ in range(2):  # The normal equations square the condition number, and refinement wins that back.
+            values += inverse @ ((b - columns @ values).conj() @ columns).conj()
         if self._nonneg and (values < 0).any():
-            values = optimize.nnls(R[:rank, :rank], projected[:rank], maxiter=30 * rank)[0]
+            positive = optimize.nnls(columns, b, maxiter=30 * support.size)[0] > 0
+            return self.refit(support[positive & (values > 0 if positive.all() else True)], start)
         x[support] = values / norms
-        kept = values != 0
-        return Refit(term.at(x), support[kept], (np.linalg.norm(inverse, axis=1) / norms)[kept] ** 2)
+        return Refit(term.at(x), support, inverse.diagonal().real / norms**2)
 
     def _columns(self, support: Array) -> Array:
         A = self._term.A
@@ -67,7 +71,7 @@ class Refitter:
         inside = np.zeros(term.size, dtype=bool)
         inside[support] = True
         fit = term.at(start.x * inside)
-        d, gg_before = np.zeros_like(fit.x), math.inf
+        d, gg_before = np.zeros_like(fit.x), np.inf
         for _ in range(1000):
             g = fit.g * inside
             gg = dot(g, g)
@@ -80,3 +84,12 @@ class Refitter:
             return self.refit(np.flatnonzero(fit.x > 0), fit)
         spare = max(1 - support.size * fit.x.itemsize / term.b.nbytes, 1e-3)
         return Refit(fit, support, np.full(support.size, 1 / (term.column_energy * spare)))
+
+
+def _independent(H: Array) -> Array:
+    """The positions of a largest independent set among the unit columns whose Gram matrix is H."""
+    with contextlib.suppress(np.linalg.LinAlgError):
+        if np.linalg.cholesky(H).diagonal().real.min() > 1e-5:
+            return np.arange(len(H))
+    _, order, rank, _ = linalg.get_lapack_funcs("pstrf", (H,))(H, tol=1e-12)
+    return np.sort(order[:rank] - 1)

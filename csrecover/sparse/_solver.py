@@ -1,6 +1,7 @@
 """Running a method to a duality gap, with continuation. All methods share this code."""
 
 from collections.abc import Callable, Iterator
+from itertools import islice
 
 import numpy as np
 
@@ -12,24 +13,24 @@ from ._lasso import Certificate, Lasso
 from ._orthant import paper, plain
 from ._spg import spg
 
-Method = Callable[[Lasso, Fit, float], Iterator[Fit]]
+Method = Callable[[Lasso, Fit], Iterator[Fit]]
 
 METHODS: dict[str, Method] = {"dppm": accelerated, "dppm-plain": plain, "dppm-paper": paper, "spg": spg, "fista": fista}
 
-# Continuation: a stage's lam is FALL · max |g|/w, and it ends when that maximum is within SETTLED times its lam.
-FALL = 0.2
-_SETTLED = 1.5
+# Continuation: the methods work at FALL · max |g|/w for as long as that is above the lam asked for.
+FALL = 0.5
 
 
 class Patience:
     """Notices when neither the objective nor the gap has reached a new low for a long time."""
 
     def __init__(self, limit: int) -> None:
-        self._limit, self._idle = limit, 0
+        self._limit, self._idle = float(limit), 0
         self._objective = self._gap = np.inf
 
     def exhausted(self, certificate: Certificate) -> bool:
         self._idle += 1
+        self._limit += 0.3  # A run that has been slow so far may go on slowly.
         if certificate.objective < (1 - 1e-14) * self._objective:
             self._objective, self._idle = certificate.objective, 0
         if certificate.gap < 0.99 * self._gap:
@@ -40,6 +41,8 @@ class Patience:
 class Solver:
     """Solves one problem for any lam, touching A only through products."""
 
+    steerable = True  # whether `iterates` is the fast way to solve
+
     def __init__(self, term: Products, w: np.ndarray, nonneg: bool, method: str, monitor: Monitor) -> None:
         self.term, self.monitor, self._method = term, monitor, METHODS[method]
         self.lasso = Lasso(term, w, nonneg, 1 / term.column_energy)
@@ -47,26 +50,28 @@ class Solver:
         self.measure: Callable[[Fit, Certificate], tuple[float, float]] = lambda fit, found: found[:2]
         self._recorded = -1
 
+    def iterates(self, fit: Fit) -> Iterator[Fit]:
+        """The method's iterates after `fit`, at whatever `lasso.lam` is at each step."""
+        return islice(self.monitor.follow(self._method(self.lasso, fit), lambda state: state.x), 1, None)
+
     def solve(self, fit: Fit, lam: float, tol: float) -> Fit:
         """A point whose gap is at most `tol`, or else the one with the least objective."""
-        found = self.observe(fit, lam)
-        best, least = fit, found.objective
-        while found.gap > tol and not self.monitor.halted:
-            stage = max(lam, FALL * found.ratio) if lam else 0.0
-            patience = Patience(300)
-            states = self.monitor.follow(self._method(self.lasso, fit, stage), lambda state: state.x)
-            next(states)
-            for fit in states:
-                found = self.observe(fit, lam)
-                if found.objective < least:
-                    best, least = fit, found.objective
-                if found.gap <= tol or (stage > lam and found.ratio <= _SETTLED * stage):
-                    break
-                if patience.exhausted(found if stage == lam else self.lasso.certify(fit, stage)):
-                    return best
-            else:
-                return best
-        return fit if found.gap <= tol else best
+        lasso, found = self.lasso, self.observe(fit, lam)
+        if found.gap <= tol:
+            return fit
+        best, least, patience = fit, found.objective, Patience(300)
+        lasso.lam = max(lam, FALL * found.ratio) if lam else 0.0
+        for point in self.iterates(fit):
+            found = self.observe(point, lam)
+            if found.gap <= tol:
+                return point
+            if found.objective < least:
+                best, least = point, found.objective
+            if lasso.lam > max(lam, FALL * found.ratio):
+                lasso.lam, patience = max(lam, FALL * found.ratio), Patience(300)
+            elif patience.exhausted(found):
+                break
+        return best
 
     def finish(self, fit: Fit, lam: float, tol: float) -> Fit:
         """Like `solve`, but with the exact zeros of z − F(z), and with the residual computed afresh."""

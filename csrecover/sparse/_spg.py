@@ -14,7 +14,7 @@ _SUFFICIENT = 1e-4
 _STEP_RANGE = 1e10
 
 
-def spg(lasso: Lasso, fit: Fit, lam: float) -> Iterator[Fit]:
+def spg(lasso: Lasso, fit: Fit) -> Iterator[Fit]:
     """SPG on the orthant z = (u, v) ≥ 0, split again as (x₊, x₋) after each step.
 
     An iteration costs one product pair however often it backtracks, since A d gives the whole line. The spectral
@@ -22,12 +22,13 @@ def spg(lasso: Lasso, fit: Fit, lam: float) -> Iterator[Fit]:
     products on coherent matrices.
     """
     term = lasso.term
-    recent: deque[float] = deque(maxlen=_MEMORY)
-    penalty = lam * dot(lasso.w, np.abs(fit.x))
+    recent: deque[tuple[float, float]] = deque(maxlen=_MEMORY)
+    penalty = dot(lasso.w, np.abs(fit.x))
     while True:
         yield fit
-        recent.append(0.5 * fit.rr + penalty)
-        allowed = max(recent) - recent[-1]
+        lam = lasso.lam
+        recent.append((fit.rr, penalty))
+        allowed = max(0.5 * (rr - fit.rr) + lam * (earlier - penalty) for rr, earlier in recent)
         p = lasso.step(fit, lam, lasso.gamma)
         d = p - fit.x
         curvature, product = term.line(d)
@@ -45,7 +46,7 @@ def spg(lasso: Lasso, fit: Fit, lam: float) -> Iterator[Fit]:
             x = _kernels.advance(fit.x, d, alpha)
             change = lam * dot(lasso.w, np.abs(x) - size)
         before, fit = fit, term.move(fit, x, alpha, d, product)
-        penalty += change
+        penalty = dot(lasso.w, np.abs(x))
         y = (fit.g - before.g) * (d != 0)
         yy = dot(y, y) / alpha**2
         long, short = (dd / curvature, curvature / yy) if curvature and yy else (np.inf, np.inf)

@@ -1,33 +1,34 @@
 """Explicit matrices: DPPM on a small, growing set of columns, checked against all of them between rounds."""
 
+import math
+
 import numpy as np
 
 from .._checks import Array
 from ..monotone import Monitor
 from ..operators._linear_map import MatrixMap
 from ._accelerated import accelerated
-from ._columns import Columns
+from ._columns import Columns, DenseColumns
 from ._data_term import Fit, Gram, Products
 from ._direct import solve_on_support
 from ._lasso import Lasso
 from ._solver import Patience, Solver
 
-FALL = 0.2
-NEW = 100
-GROW = 1.0
-NEAR = 0.9
-KEEP = 0.7
-ROUGH = 0.1
-CHOL = 1.0
-MINIT = 3
+_FALL = 0.2  # continuation, from round to round
+_ADDED = 100  # columns a round, or this share of the support if that is more:
+_GROWTH = 0.6
+_JOIN, _STAY = 0.9, 0.8  # |g|/w, as a share of lam, at which a column joins the set or stays in it
+_ROUGH = 0.1  # the reduction of the gap that is asked of a round while the set is incomplete
 
 
 class WorkingSetSolver(Solver):
     """Work on the set is counted in `nprod` as the share of a full product that its multiply-adds make up."""
 
+    steerable = False
+
     def __init__(self, term: Products, w: Array, nonneg: bool, method: str, monitor: Monitor) -> None:
         super().__init__(term, w, nonneg, method, monitor)
-        self._columns = Columns(term.A.matrix)
+        self._columns = (DenseColumns if isinstance(term.A.matrix, np.ndarray) else Columns)(term.A.matrix)
         self._entries = max(term.A.matrix.size, 1)
         with np.errstate(divide="ignore"):
             self._inverse_w = np.minimum(1 / w, 1e150)
@@ -37,9 +38,9 @@ class WorkingSetSolver(Solver):
         best, least = fit, found.objective
         stage, patience = np.inf, Patience(10)
         while found.gap > tol and not self.monitor.halted:
-            stage = min(stage, max(lam, FALL * found.ratio)) if lam else 0.0
+            stage = min(stage, max(lam, _FALL * found.ratio)) if lam else 0.0
             missing = self._select(fit, stage)
-            fit = self._round(fit, stage, 0.3 * tol, ROUGH if missing or stage > lam else 0.0)
+            fit = self._round(fit, stage, 0.3 * tol, _ROUGH if missing or stage > lam else 0.0)
             found = self.observe(fit, lam)
             if found.objective < least:
                 best, least = fit, found.objective
@@ -57,15 +58,15 @@ class WorkingSetSolver(Solver):
         support = fit.x != 0
         score[support] = np.inf
         count = int(np.count_nonzero(support))
-        keep = np.flatnonzero(score[columns.indices] > KEEP * lam)
+        keep = score[columns.indices] > _STAY * lam
         score[columns.indices] = 0
-        new = np.flatnonzero(score > NEAR * lam)
+        new = np.flatnonzero(score > _JOIN * lam)
         missing = int(np.count_nonzero(score[new] > lam))
-        room = max(NEW, int(GROW * count)) + count - int(np.count_nonzero(support[columns.indices]))
+        room = max(_ADDED, int(_GROWTH * count)) + count - int(np.count_nonzero(support[columns.indices]))
         if new.size > room:
             new = np.sort(new[np.argpartition(score[new], -room)[-room:]])
         if not missing:
-            keep, new = np.arange(columns.indices.size), new[:0]
+            keep, new = np.ones_like(keep), new[:0]
         self.term.A.count += columns.update(keep, new) / self._entries
         return missing > 0.02 * count
 
@@ -79,7 +80,7 @@ class WorkingSetSolver(Solver):
             small: Gram | Products = Products(part, term.b, term.dtype, 1.0)
         else:
             small = Gram(columns.gram, start, term.bb)
-        lasso = Lasso(small, self.lasso.w[indices] / norms, self.lasso.nonneg, 1.0)
+        lasso = Lasso(small, self.lasso.w[indices] / norms, self.lasso.nonneg, 1.0, lam)
         end = self._iterate(lasso, start, lam, max(tol, reduction * lasso.certify(start, lam).gap))
         x = np.where(lasso.step(end, lam, min(lasso.gamma, 1.0)) == 0, 0, end.x)
         work = small.work if isinstance(small, Gram) else part.count * columns.rows.size
@@ -87,22 +88,17 @@ class WorkingSetSolver(Solver):
         return term.with_residual(self._expand(x), columns.combine(x) - term.b)
 
     def _iterate(self, lasso: Lasso, fit: Fit, lam: float, tol: float) -> Fit:
-        """DPPM, with a direct solve whenever the support is nearly still and the iterations have cost as much."""
+        """DPPM, with a direct solve on the support whenever iterating on looks dearer."""
         gram = lasso.term if isinstance(lasso.term, Gram) and lasso.term.dtype is float else None
         patience, solves = Patience(100), Patience(3)
         while not self.monitor.halted:
-            states = self.monitor.follow(accelerated(lasso, fit, lam), lambda state: self._expand(state.x))
-            next(states)
+            states = self.monitor.follow(accelerated(lasso, fit), lambda state: self._expand(state.x))
+            first = lasso.certify(next(states), lam).gap
             for steps, fit in enumerate(states, start=1):
                 found = lasso.certify(fit, lam)
                 if found.gap <= tol or patience.exhausted(found):
                     return fit
-                if (
-                    gram is not None
-                    and steps >= MINIT
-                    and steps * (1e5 + gram.H.size)
-                    >= CHOL * np.count_nonzero(fit.x) ** 2 * (40 + np.count_nonzero(fit.x) / 20)
-                ):
+                if gram is not None and _direct_pays(fit, steps, found.gap / max(first, 1e-16), tol / found.gap):
                     break
             else:
                 return fit
@@ -118,3 +114,11 @@ class WorkingSetSolver(Solver):
         full = np.zeros(self.term.size, dtype=x.dtype)
         full[self._columns.indices] = x / self._columns.norms
         return full
+
+
+def _direct_pays(fit: Fit, steps: int, gained: float, wanted: float) -> bool:
+    """Whether to solve directly, after `steps` iterations have cut the gap by `gained` and `wanted` remains."""
+    k = np.count_nonzero(fit.x)
+    price = 1.5 * (3e5 + k * k * (20 + k / 15)) / (1e5 + k * fit.x.size)  # in iterations, fitted to timings
+    remaining = steps * math.log(max(wanted, 1e-16)) / math.log(min(gained, 0.999))
+    return steps >= 3 and (steps >= 3 * price or (steps >= 0.3 * price and remaining >= 2 * price))

@@ -7,7 +7,7 @@ import numpy as np
 from .._checks import Array, require_finite
 from ..metrics import peak
 from ._contents import Contents
-from ._formats import FITS, PNG, TIFF, Format
+from ._formats import FITS, PNG, TIFF, WAV, Format
 
 DEPTHS = {"8": np.uint8, "16": np.uint16, "float": np.float32}
 _SCALES = (1.0, 255.0, 65535.0)
@@ -20,6 +20,9 @@ class Export(NamedTuple):
     white: float | None = None  # The value that became the type's largest; None if the values were not rescaled
     clipped: int = 0
     size: int = 1
+
+    def record(self) -> dict[str, Any]:
+        return {"dtype": self.dtype, "white": self.white, "clipped": self.clipped}
 
     def __str__(self) -> str:
         scale = "" if self.white is None else f", {self.white:.6g} as white"
@@ -35,6 +38,8 @@ def check_capacity(kind: Format, layout: Contents, depth: str | None) -> None:
     shape = layout.array.shape
     if kind.picture and len(shape) < 2:
         raise ValueError(f"{kind.name} holds images, not an array of shape {shape}; use .npy or .csv")
+    if kind is WAV and (layout.rate is None or depth in ("8", "16")):
+        raise ValueError("WAV is written as floats, and only from a WAV file, whose sample rate it keeps")
     if not kind.picture or kind is TIFF:
         return
     count = shape[-1] if layout.channels else 1
@@ -57,7 +62,7 @@ def quantised(
     elif kind in (TIFF, FITS):
         dtype = origin
     elif not kind.picture:
-        dtype = image.dtype
+        dtype = np.dtype(np.float32) if kind is WAV else image.dtype
     if dtype is not None and dtype.kind == "f":
         return image.astype(dtype, copy=False), Export(dtype.name)
     require_finite("image", image)

@@ -10,12 +10,13 @@ import numpy as np
 from ._contents import Contents
 from ._guards import Unreadable, limit_pixels, optional, pick, sides
 
+fits = optional("astropy.io.fits", "fits", "a FITS file")
+
 # Cards that describe the stored numbers, and would be false of new ones.
 _STALE = ("BSCALE", "BZERO", "BLANK", "DATAMIN", "DATAMAX", "CHECKSUM", "DATASUM")
 
 
 def read(path: Path, kind: str, name: str | None) -> Contents:
-    fits = optional("astropy.io.fits", "fits", "a FITS file")
     with warnings.catch_warnings(record=True) as complaints:
         warnings.simplefilter("always")
         with path.open("rb") as stream, fits.open(stream, memmap=False, lazy_load_hdus=False) as units:
@@ -34,7 +35,6 @@ def read(path: Path, kind: str, name: str | None) -> Contents:
 
 
 def write(stream: IO[bytes], kind: str, contents: Contents, *, suffix: str, name: str | None) -> None:
-    fits = optional("astropy.io.fits", "fits", "a FITS file")
     array = contents.array
     if array.dtype.kind == "c":
         raise ValueError("a FITS image cannot hold complex numbers; use .npy or .mat")

@@ -56,7 +56,7 @@ def read_array(
     decimal : {".", ","}, optional
         The decimal mark of a text table.
     header, index : bool, optional
-        Whether a text table's first row of numbers, or its first column, only labels the rest. These three are
+        Whether a text table's first row, or its first column, only labels the rest. These three options are
         needed only where the table is ambiguous, and the error then says so.
 
     Returns

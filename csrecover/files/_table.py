@@ -21,7 +21,8 @@ def read(
 ) -> Contents:
     rows, separator = split(read_text(path), decimal)
     start = _first_data_row(rows)
-    if header or (header is None and _labels_the_columns(rows[start:], headed=_header(rows, start) is not None)):
+    headed = _header(rows, start) is not None
+    if (header and not headed) or (header is None and _labels_the_columns(rows[start:], headed)):
         start += 1
     body, names = rows[start:], _header(rows, start)
     if not body:

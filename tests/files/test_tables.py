@@ -172,7 +172,11 @@ def test_a_column_is_picked_by_name_or_number():
         read(text, ":amps")
 
 
-def test_a_column_of_a_file_with_wide_commented_head():
+def test_asking_for_a_header_that_is_plain_to_see_loses_no_row():
+    assert_array_equal(read("a,b,c\n" + PLAIN, header=True), MATRIX)
+
+
+def test_a_column_below_comments():
     np.savetxt("t.txt", MATRIX, header="a b c\nmore words")
     assert_array_equal(cs.read_array("t.txt:3"), [1234.5, 6])
 

@@ -1,0 +1,50 @@
+"""``csrecover blur``."""
+
+from typing import Any
+
+import click
+
+from . import _options as option
+from ._outputs import Outputs
+from ._report import DONE, show, show_json
+
+
+@click.command(
+    short_help="Blur an image and add noise, to make a test case.",
+    epilog="""\b
+Examples:
+  csrecover blur sharp.png --psf motion:15,30 --noise 2 -o blurred.png
+  csrecover blur counts.tif --psf gaussian:1.6 --poisson -o noisy.tif""",
+)
+@click.argument("image")
+@option.psf
+@click.option("-o", "--output", required=True, metavar="FILE", help="Its suffix names the format.")
+@option.number("--noise", "Standard deviation of the noise to add, in the image's units.  [default: 0]")
+@option.flag("--poisson", "Take the values as expected numbers of photons, and draw the counts.")
+@click.option("--seed", type=int, default=0, show_default=True, metavar="N", help="Seed of the noise.")
+@click.option(
+    "--boundary", type=click.Choice(["reflect", "periodic"]), help="What lies beyond the border.  [default: reflect]"
+)
+@option.layout
+@option.depth
+@option.tables
+@option.overwrite
+@option.as_json
+def blur(image: str, psf: str, output: str, depth: str | None, overwrite: bool, as_json: bool, **options: Any) -> int:
+    """Blur IMAGE and add noise, under the same conventions as deblur."""
+    from .. import imaging
+    from ._kernel import load_kernel
+    from ._scene import Scene
+
+    hints = option.table_hints(options)
+    Outputs([image, psf], overwrite).claim_data(output)
+    kernel = load_kernel(psf, options.pop("prepare_psf"), hints)
+    scene = Scene.load(image, kernel, hints, options.pop("frames"), options.pop("alpha"))
+    scene.check_output(output, depth)
+    blurred = imaging.blur(scene.image, scene.kernel, **scene.axes, **option.given(options))
+    export = scene.save(output, blurred, depth, overwrite)
+    if as_json:
+        show_json({"input": image, "output": output, "image": scene.summary(), **export.record()})
+    else:
+        show(f"{image} -> {output}", {"image": scene.summary(), "saved as": str(export)})
+    return DONE

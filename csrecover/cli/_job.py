@@ -1,0 +1,168 @@
+"""The three steps of ``csrecover deblur`` for one image: read it, restore it, and save and report it.
+
+Only the middle one may run on another machine, so a cluster needs no access to the files.
+"""
+
+import time
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from .._checks import Array
+from ..files._formats import by_suffix
+from ..files._read import load_dense, split_name
+from ..files._write import destination
+from . import _options as option
+from ._kernel import Kernel, load_kernel
+from ._outputs import Outputs
+from ._report import Record, show, status
+from ._scene import Reference, Scene
+
+
+@dataclass(frozen=True)
+class Places:
+    """Where an image's result, picture and reference are. In a folder they go by the image's name."""
+
+    output: str
+    output_folder: Path | None
+    suffix: str | None
+    picture: str | None
+    picture_folder: Path | None
+    reference: str | None
+
+    def __post_init__(self) -> None:
+        if self.suffix is not None:
+            if self.output_folder is None:
+                raise ValueError("--format is for results in a folder; a file's own suffix names its format")
+            destination(f"--format .{self.suffix.lstrip('.')}")
+
+    def references(self) -> list[str]:
+        if self.reference is not None and Path(self.reference).is_dir():
+            return sorted(str(file) for file in Path(self.reference).iterdir() if file.is_file())
+        return [] if self.reference is None else [self.reference]
+
+    def output_of(self, image: str) -> str:
+        if self.output_folder is None:
+            return self.output
+        file = split_name(image)[0]
+        own = file.suffix if by_suffix(Path(f"x{file.suffix}")) else ".npy"
+        return str(self.output_folder / (_stem(image) + (f".{self.suffix.lstrip('.')}" if self.suffix else own)))
+
+    def picture_of(self, image: str) -> Path | None:
+        if self.picture_folder is not None:
+            return self.picture_folder / f"{_stem(image)}-comparison.png"
+        return None if self.picture is None else Path(self.picture)
+
+    def reference_of(self, image: str) -> str | None:
+        if self.reference is None or not Path(self.reference).is_dir():
+            return self.reference
+        file = split_name(image)[0]
+        matches = [name for name in self.references() if Path(name).stem == file.stem]
+        matches = [name for name in matches if Path(name).name == file.name] or matches
+        if len(matches) != 1:
+            raise ValueError(f"{self.reference} holds {len(matches) or 'no'} references named {file.stem}")
+        return matches[0]
+
+
+def _stem(image: str) -> str:
+    file, member = split_name(image)
+    tail = "".join(letter if letter.isalnum() else "_" for letter in member or "")
+    return f"{file.stem}-{tail}" if tail else file.stem
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    name: str
+    output: str
+    picture: Path | None
+    scene: Scene
+    reference: Reference | None
+    arguments: dict[str, Any]  # of `deblur`
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """What all the images of one call share."""
+
+    places: Places
+    outputs: Outputs
+    kernel: Kernel
+    hints: dict[str, Any]
+    frames: bool
+    alpha: bool | None
+    depth: str | None
+    peak: float | None
+    options: dict[str, Any]
+
+    @classmethod
+    def of(cls, places: Places, outputs: Outputs, options: dict[str, Any]) -> "Plan":
+        hints = option.table_hints(options)
+        kernel = load_kernel(options.pop("psf"), options.pop("prepare_psf"), hints)
+        if options["mask"] is not None:
+            options["mask"] = _load_mask(options["mask"], hints)
+        own = {name: options.pop(name) for name in ("frames", "alpha", "depth", "peak")}
+        return cls(places, outputs, kernel, hints, options=option.given(options), **own)
+
+    def prepare(self, name: str) -> Job:
+        scene = Scene.load(name, self.kernel, self.hints, self.frames, self.alpha)
+        output, picture, truth = (
+            self.places.output_of(name),
+            self.places.picture_of(name),
+            self.places.reference_of(name),
+        )
+        self.outputs.claim_data(output)
+        self.outputs.claim_picture(picture)
+        scene.check_output(output, self.depth)
+        reference = None if truth is None else Reference.load(truth, scene, self.peak, self.hints)
+        arguments = {"image": scene.image, "psf": scene.kernel, **scene.axes, **self.options}
+        return Job(name, output, picture, scene, reference, arguments)
+
+    def finish(self, job: Job, result: Any, seconds: float) -> Record:
+        scene, reference = job.scene, job.reference
+        record: Record = {"input": job.name, "output": job.output, "image": scene.summary()}
+        record |= {name: getattr(result, name) for name in ("success", "message", "noise", "lam", "nit", "tiles")}
+        record |= {"noise_given": "noise" in self.options, "seconds": seconds}
+        before, after = scene.colours(scene.image), scene.colours(result.image)
+        if reference is not None:
+            record |= reference.scores(before, after)
+        figure = None
+        if job.picture is not None:
+            figure = replace(result, image=after, _observed=before).plot(reference and reference.image)
+        export = scene.save(job.output, result.image, self.depth, self.outputs.overwrite)
+        if job.picture is not None:
+            self.outputs.save_picture(job.picture, figure)
+            record["picture"] = str(job.picture)
+        return record | export.record() | {"export": str(export)}
+
+
+def restore(arguments: dict[str, Any]) -> tuple[Any, float]:
+    """The result of `deblur`, without the input that it remembers, and the seconds that it took."""
+    from ..imaging import deblur
+
+    began = time.perf_counter()
+    result = deblur(**arguments)
+    return replace(result, _observed=None), time.perf_counter() - began
+
+
+def report(record: Record) -> None:
+    noise = f"{record['noise']:.4g} ({'given' if record['noise_given'] else 'estimated'})"
+    tiles = f", {record['tiles']} tiles" * (record["tiles"] > 1)
+    lines = {
+        "image": record["image"],
+        "noise": f"{noise}, lam {record['lam']:.4g}",
+        "run": f"{status(record['success'], record['message'])}{tiles}, {record['seconds']:.2f} s",
+    }
+    if "psnr" in record:
+        scaled = f", reference scaled by {record['reference_scale']:.6g}" * (record["reference_scale"] != 1)
+        lines["PSNR"] = f"{record['psnr_before']:.2f} -> {record['psnr']:.2f} dB (peak {record['peak']:.6g}{scaled})"
+        lines["SSIM"] = f"{record['ssim_before']:.3f} -> {record['ssim']:.3f}"
+    lines |= {"saved as": record["export"], "picture": record.get("picture")}
+    show(f"{record['input']} -> {record['output']}", lines)
+
+
+def _load_mask(name: str, hints: dict[str, Any]) -> Array:
+    """Paint programs save a black and white mask in colour."""
+    contents = load_dense(name, **hints)
+    mask = contents.flattened()
+    colours = mask[..., :-1] if contents.alpha else mask
+    return colours[..., 0] if contents.channels and (colours == colours[..., :1]).all() else mask

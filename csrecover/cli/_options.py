@@ -1,0 +1,76 @@
+"""Options that several commands share."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+Decorator = Callable[[Any], Any]
+
+METHODS = click.Choice(["dppm", "dppm-plain", "dppm-paper", "spg", "fista"])
+PATH = click.Path(path_type=Path, readable=False)
+
+
+def together(*decorators: Decorator) -> Decorator:
+    def apply(command: Any) -> Any:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return apply
+
+
+def number(name: str, text: str) -> Decorator:
+    return click.option(name, type=float, metavar="X", help=text)
+
+
+def flag(name: str, text: str) -> Decorator:
+    return click.option(name, is_flag=True, help=text)
+
+
+def given(options: dict[str, Any]) -> dict[str, Any]:
+    """Without the options that were left out, so that the library's own defaults hold."""
+    return {name: value for name, value in options.items() if value is not None}
+
+
+def table_hints(options: dict[str, Any]) -> dict[str, Any]:
+    """Take the options of `tables` out of `options`."""
+    return {name: options.pop(name) for name in ("decimal", "header", "index")}
+
+
+def _shape(context: click.Context, option: click.Parameter, text: str | None) -> tuple[int, ...] | None:
+    sides = [] if text is None else text.replace("x", ",").replace("×", ",").split(",")
+    if not all(side.strip().isdecimal() for side in sides):
+        raise click.BadParameter(f"{text!r} is not a shape such as 32,32.")
+    return tuple(map(int, sides)) or None
+
+
+overwrite = flag("--overwrite", "Replace outputs that exist. An input is never replaced.")
+as_json = click.option("--json", "as_json", is_flag=True, help="Print the report as JSON.")
+max_iter = click.option("--max-iter", type=int, metavar="N", help="Stop after this many iterations.")
+progress = click.option(
+    "--progress/--no-progress", default=None, help="Show a progress bar.  [default: on long runs in a terminal]"
+)
+csv_report = click.option("--csv", "csv_path", type=PATH, metavar="FILE", help="Also save the report as a CSV table.")
+basis = together(
+    click.option("--basis", metavar="NAME", help="Where x is sparse: dct, a wavelet such as db4, or a matrix's file."),
+    click.option("--shape", metavar="ROWS,COLS", callback=_shape, help="x is an image of this shape, row after row."),
+)
+tables = together(
+    click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark of ambiguous text tables."),
+    click.option("--header/--no-header", default=None, help="Whether text tables start with a row of labels."),
+    click.option("--index/--no-index", default=None, help="Whether text tables start with a column of labels."),
+)
+psf_help = "The blur: a file, or gaussian:SIGMA, box:SIZE, disk:RADIUS or motion:LENGTH,DEGREES, in pixels."
+psf = together(
+    click.option("--psf", required=True, metavar="PSF", help=psf_help),
+    flag("--prepare-psf", "The file shows a bead or a star: take off its background, centre it and crop it."),
+)
+layout = together(
+    flag("--frames", "The planes of a stack are separate images, not a volume."),
+    click.option("--alpha/--no-alpha", default=None, help="Whether the last channel is alpha.  [default: as stored]"),
+)
+depth = click.option(
+    "--depth", type=click.Choice(["8", "16", "float"]), help="Bit depth of the output.  [default: the input's]"
+)

@@ -1,0 +1,88 @@
+"""The files that a command writes. All are claimed before the work starts, so that a refusal costs no time."""
+
+import csv
+import io
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from ._report import Record, plain
+
+_PICTURE_SUFFIXES = (".png", ".pdf", ".svg", ".jpg")
+
+
+class Outputs:
+    """Keeps a command's outputs apart from its inputs, from each other, and from files that exist."""
+
+    def __init__(self, inputs: Iterable[str | None], overwrite: bool) -> None:
+        from ..files._read import split_name
+
+        self.overwrite = overwrite
+        self._inputs = [split_name(name)[0] for name in inputs if name]
+        self._claimed: set[Path] = set()
+
+    def claim(self, path: Path | None) -> None:
+        from ..files._output import check_target
+
+        if path is None:
+            return
+        if path.resolve() in self._claimed:
+            raise ValueError(f"{path}: two outputs would have this name")
+        check_target(path, self.overwrite, self._inputs)
+        self._claimed.add(path.resolve())
+
+    def claim_data(self, name: str | None) -> None:
+        """`name` may end in the name of a variable."""
+        from ..files._write import destination
+
+        if name is not None:
+            file, kind, _ = destination(name)
+            kind.codec()  # Raises if it needs an extra that is missing.
+            self.claim(file)
+
+    def claim_picture(self, path: Path | None) -> None:
+        if path is not None and path.suffix.lower() not in _PICTURE_SUFFIXES:
+            raise ValueError(f"{path}: a picture's name must end in one of {', '.join(_PICTURE_SUFFIXES)}")
+        self.claim(path)
+
+    def save_picture(self, path: Path, figure: Any) -> None:
+        from matplotlib import pyplot
+
+        from ..files._output import replacing
+
+        with replacing(path, self.overwrite) as stream:
+            figure.savefig(stream, format=path.suffix[1:].lower(), dpi=150)
+        pyplot.close(figure)
+
+    def save_csv(self, path: Path, records: Sequence[Record]) -> None:
+        from ..files._output import replacing
+
+        text = io.StringIO()
+        writer = csv.DictWriter(text, list(dict.fromkeys(key for record in records for key in record)))
+        writer.writeheader()
+        writer.writerows({key: _cell(value) for key, value in plain(record).items()} for record in records)
+        with replacing(path, self.overwrite) as stream:
+            stream.write(text.getvalue().encode("utf-8", errors="replace"))
+
+
+def _cell(value: Any) -> Any:
+    """A spreadsheet would run a file name such as =1+1.png as a formula. An apostrophe keeps it text."""
+    formula = isinstance(value, str) and (value.lstrip().startswith(tuple("=+-@")) or value.startswith(("\t", "\r")))
+    return f"'{value}" if formula else value
+
+
+@contextmanager
+def folder(path: Path | None) -> Iterator[None]:
+    """Make the folder if it is missing, and take it away again if nothing goes into it."""
+    missing = [] if path is None else [place for place in (path, *path.parents) if not place.exists()]
+    if path is not None:
+        if path.exists() and not path.is_dir():
+            raise ValueError(f"{path}: this is a file, and a folder is needed")
+        path.mkdir(parents=True, exist_ok=True)
+    try:
+        yield
+    finally:
+        for place in missing:
+            with suppress(OSError):
+                place.rmdir()

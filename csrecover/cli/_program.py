@@ -1,0 +1,54 @@
+"""The program: its commands, and how their errors become one line and an exit status."""
+
+import io
+import sys
+import warnings
+from collections.abc import Sequence
+
+import click
+
+from .. import ConvergenceWarning, __version__
+from ._blur import blur
+from ._deblur import deblur
+from ._recover import recover
+from ._report import BAD_INPUT, INPUT_ERRORS, complain, describe
+
+_INTERRUPTED = 130
+
+
+@click.group(
+    commands=[recover, deblur, blur],
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+    epilog="""\b
+Examples:
+  csrecover demo
+  csrecover deblur photo.jpg --psf disk:4 -o sharp.png
+  csrecover recover A.npy b.csv -o x.csv
+
+Exit status: 0 done, 1 not converged (the output is still written), 2 bad input.""",
+)
+@click.version_option(__version__, message="csrecover %(version)s")
+def program() -> None:
+    """Recover sparse signals and deblur images with the diagonal PRP projection method (DPPM)."""
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command line on `arguments`, by default the process's own, and return the exit status."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # A legacy code page lacks some symbols, and some file names.
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ConvergenceWarning)  # The report and the exit status say so.
+        warnings.showwarning = lambda message, *where, **more: click.echo(f"warning: {message}", err=True)
+        try:
+            return int(program.main(arguments, "csrecover", standalone_mode=False) or 0)
+        except click.exceptions.NoArgsIsHelpError as error:
+            click.echo(error.format_message())
+            return 0
+        except click.UsageError as error:
+            complain(f"{error.format_message()} See '{error.ctx.command_path if error.ctx else 'csrecover'} --help'.")
+        except click.Abort:
+            complain("interrupted")
+            return _INTERRUPTED
+        except INPUT_ERRORS as error:
+            complain(describe(error))
+    return BAD_INPUT

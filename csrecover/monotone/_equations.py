@@ -14,7 +14,8 @@ from ._system import Point, System
 class Equation(System):
     """The iteration that the paper proves convergent. Counts the evaluations of F."""
 
-    settings = Settings(rho=0.5)
+    # The paper's test caps the length of a step at 1/σ, whatever the units of x. `reach` lifts that cap.
+    settings = Settings(rho=0.5, reach=1.0)
 
     def __init__(self, F: Projection, projection: Projection) -> None:
         self._F, self._projection = F, projection
@@ -41,7 +42,6 @@ class SafeguardedEquation(Equation):
     is the paper's convergent method.
     """
 
-    # The paper's test caps the length of a step at 1/σ, whatever the units of x. `reach` lifts that cap.
     settings = Settings(rho=0.5, reach=1.0, lower=1e-30, upper=1e30)
     _DECREASE = 0.95
     _MEMORY = 40  # Spectral steps cross a stiff valley by letting ‖F‖ rise for a while.
@@ -97,7 +97,6 @@ def _asymmetric(s: Array, y: Array, s_before: Array, y_before: Array) -> bool:
 class SpectralEquation(Equation):
     """SGP: the scalar spectral direction d = −(sᵀs / sᵀy) F, with y shifted by r·s to keep it bounded."""
 
-    settings = Settings(rho=0.5)
     _SHIFT = 1e-3
 
     def direction(self, point: Point, before: Point | None, d: Array) -> Array:
@@ -112,8 +111,6 @@ class DaiYuanEquation(Equation):
 
     The paper compares against this method without stating its formulas, so these are ours.
     """
-
-    settings = Settings(rho=0.5)
 
     def direction(self, point: Point, before: Point | None, d: Array) -> Array:
         if before is None:

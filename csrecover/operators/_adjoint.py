@@ -48,7 +48,8 @@ def adjoint_test(A: Any, *, tol: float = TOLERANCE, seed: int | None = 0) -> flo
 
 def require_adjoint(name: str, x: Array, Ax: Array, y: Array, back: Array, tol: float = TOLERANCE) -> float:
     """The relative mismatch of ⟨A x, y⟩ and ⟨x, back⟩ for a random x, or an error if it is above `tol`."""
-    left, right = np.vdot(Ax, y), np.vdot(x, back)
+    left: complex
+    left, right = np.vdot(Ax, y).item(), np.vdot(x, back).item()
     if not np.iscomplexobj(back):  # The operator takes real x, and is linear over the reals only.
         left = left.real
     norm = np.linalg.norm

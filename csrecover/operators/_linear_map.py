@@ -20,6 +20,7 @@ class LinearMap:
     matrix: Any = None  # the array or CSC matrix, where the entries are known
     dims: tuple[int, ...] | None = None  # the shape of the input, where the operator states one
     single_precision = False
+    name = "A"
 
     def __init__(self, shape: tuple[int, int]) -> None:
         self.shape = shape
@@ -28,6 +29,15 @@ class LinearMap:
     @property
     def is_complex(self) -> bool:
         raise NotImplementedError
+
+    @cached_property
+    def probe(self) -> tuple[Array, Array]:
+        """A random real vector and its image."""
+        x = np.random.default_rng(0).standard_normal(self.shape[1])
+        image = self.forward(x)
+        if not np.isfinite(image).all():
+            raise ValueError(f"{self.name}.matvec returns NaN or infinite values")
+        return x, image
 
     def forward(self, x: Array) -> Array:
         self.count += 1
@@ -75,19 +85,10 @@ class OperatorMap(LinearMap):
         if np.shape(operator.shape) != (2,) or min(operator.shape) < 1:
             raise ValueError(f"{name}.shape must be two positive lengths, not {operator.shape}")
         super().__init__((int(operator.shape[0]), int(operator.shape[1])))
-        self._name, self._operator = name, operator
+        self.name, self._operator = name, operator
         dims = getattr(operator, "dims", None)
         if isinstance(dims, tuple) and np.prod(dims) == self.shape[1]:
             self.dims = dims
-
-    @cached_property
-    def probe(self) -> tuple[Array, Array]:
-        """A random real vector and its image."""
-        x = np.random.default_rng(0).standard_normal(self.shape[1])
-        image = self.forward(x)
-        if not np.isfinite(image).all():
-            raise ValueError(f"{self._name}.matvec returns NaN or infinite values")
-        return x, image
 
     @property
     def is_complex(self) -> bool:
@@ -109,12 +110,12 @@ class OperatorMap(LinearMap):
         try:
             return self._checked("rmatvec", y, self.shape[1])
         except NotImplementedError:
-            raise TypeError(f"{self._name} has no adjoint: give the operator an rmatvec") from None
+            raise TypeError(f"{self.name} has no adjoint: give the operator an rmatvec") from None
 
     def _checked(self, method: str, vector: Array, size: int) -> Array:
         value = np.asarray(getattr(self._operator, method)(vector.copy()))
         if value.size != size:
-            raise ValueError(f"{self._name}.{method} returned {value.size} values, but its shape is {self.shape}")
+            raise ValueError(f"{self.name}.{method} returned {value.size} values, but its shape is {self.shape}")
         self.single_precision |= value.dtype.char in "efF"
         return np.array(value, dtype=complex if value.dtype.kind == "c" else float, order="C").reshape(size)
 

@@ -50,7 +50,7 @@ class DataTerm(ABC):
     @cached_property
     def lipschitz(self) -> float:
         """‖A‖² from slightly above, by Lanczos's method."""
-        v = np.random.default_rng(0).standard_normal(self.size).astype(self.dtype)
+        v: Array = np.random.default_rng(0).standard_normal(self.size).astype(self.dtype)
         v /= np.linalg.norm(v)
         before, beta, top = v, 0.0, 0.0
         tridiagonal = np.zeros((41, 41))

@@ -28,6 +28,11 @@ class Request:
     method: str
     tol: float
 
+    @property
+    def searches(self) -> bool:
+        """Whether lam is to be chosen from the data. Without noise, the best estimate is basis pursuit's."""
+        return self.lam is None and self.residual is None and self.noise != 0
+
 
 class Answer(NamedTuple):
     coef: Array
@@ -69,7 +74,7 @@ def answer(problem: Problem, b: Array, x0: Array | None, request: Request, monit
         unit = scale * scale
 
     success = gap <= tol and not complaint
-    if request.lam is None and residual is None and monitor.halted:
+    if request.searches and monitor.halted:
         success, complaint = False, "the search for lam is unfinished"
     message = (
         f"converged: gap = {gap:.1e}" if success else verdict or shortfall(solver, request.method, gap, tol, complaint)

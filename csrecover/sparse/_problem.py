@@ -63,8 +63,7 @@ class Problem:
         if not np.isfinite(back).all():
             raise ValueError("the adjoint of A returns NaN or infinite values")
         if A.matrix is None:
-            probe = np.random.default_rng(0).standard_normal(n) if self.W is not None else None
-            x, image = A.probe if isinstance(A, OperatorMap) else (probe, A.forward(probe))
+            x, image = A.probe
             require_adjoint("A", x, image, b, back)
             energy = dot(image, image) / dot(x, x)
         else:
@@ -135,7 +134,8 @@ def _with_basis(A: LinearMap, basis: Any, dims: tuple[int, ...]) -> tuple[Linear
         if isinstance(factor.matrix, np.ndarray):
             check.require_finite(name, factor.matrix)
     if isinstance(W, OperatorMap):
-        require_adjoint("basis", *W.probe, W.probe[1], W.adjoint(W.probe[1]))
+        y = np.random.default_rng(1).standard_normal(W.shape[0]).astype(W.probe[1].dtype)
+        require_adjoint("basis", *W.probe, y, W.adjoint(y))
     if A.matrix is not None and W.matrix is not None:
         return as_linear_map("A", A.matrix @ W.matrix), W
     return _Composed(A, W), W

@@ -157,4 +157,6 @@ def _assemble(problem: Problem, request: Request, answers: list[Answer], nit: in
         history = {name: np.concatenate([one.history[name] for one in answers]) for name in history}
         history["column"] = np.repeat(np.arange(len(answers)), [len(one.history["gap"]) for one in answers])
     objective, nprod = sum(one.objective for one in answers), round(problem.A.count)
-    return RecoveryResult(x, coef, lams, objective, gap, success, message, nit, nprod, history, len(problem.shape) > 1)
+    return RecoveryResult(
+        x, coef, lams, objective, gap, success, message, nit, nprod, history, len(problem.shape) > 1, request.searches
+    )

@@ -47,14 +47,17 @@ class RecoveryResult(Result):
     nprod: int
     history: dict[str, Array] = field(repr=False)
     _is_image: bool = field(default=False, repr=False)
+    _searched: bool = field(default=False, repr=False)  # The history then runs over many weights.
 
     def _summary(self) -> list[tuple[str, str]]:
         x, *rest = super()._summary()
         return [x, ("nonzeros", str(np.count_nonzero(self.coef))), *rest]
 
     def plot(self, truth: ArrayLike | None = None) -> Any:
-        """Draw the signal, against `truth` if given, beside the convergence. Returns the Matplotlib figure."""
-        return self._draw("recovery", self.x, truth, history=self.history, image=self._is_image)
+        """Draw the signal, against `truth` if given, and the convergence. Returns the Matplotlib figure."""
+        return self._draw(
+            "recovery", self.x, truth, history=None if self._searched else self.history, image=self._is_image
+        )
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -48,7 +48,7 @@ class Solver:
         self.lasso = Lasso(term, w, nonneg, 1 / term.column_energy)
         # The objective and gap that go into the history. A form that is not the lasso puts its own here.
         self.measure: Callable[[Fit, Certificate], tuple[float, float]] = lambda fit, found: found[:2]
-        self._recorded = -1
+        self._recorded = -1.0
 
     def iterates(self, fit: Fit) -> Iterator[Fit]:
         """The method's iterates after `fit`, at whatever `lasso.lam` is at each step."""

@@ -118,7 +118,7 @@ class WorkingSetSolver(Solver):
 
 def _direct_pays(fit: Fit, steps: int, gained: float, wanted: float) -> bool:
     """Whether to solve directly, after `steps` iterations have cut the gap by `gained` and `wanted` remains."""
-    k = np.count_nonzero(fit.x)
+    k = int(np.count_nonzero(fit.x))
     price = 1.5 * (3e5 + k * k * (20 + k / 15)) / (1e5 + k * fit.x.size)  # in iterations, fitted to timings
     remaining = steps * math.log(max(wanted, 1e-16)) / math.log(min(gained, 0.999))
     return steps >= 3 and (steps >= 3 * price or (steps >= 0.3 * price and remaining >= 2 * price))

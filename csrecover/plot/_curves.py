@@ -1,0 +1,80 @@
+"""Convergence curves and performance profiles."""
+
+from collections.abc import Mapping
+from itertools import cycle
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
+
+from .._checks import Array, choice
+from ._style import COLOURS, figure, tidy
+
+History = Mapping[str, Array]
+
+_LABELS = {
+    "gap": "relative duality gap",
+    "residual": "residual",
+    "nprod": "products with A and Aᴴ",
+    "nfev": "evaluations of F",
+    "nit": "iterations",
+    "time": "seconds",
+}
+
+
+def draw_curves(axes: Axes, histories: Mapping[str, History], x: str, y: str) -> None:
+    for (name, history), colour in zip(histories.items(), cycle(COLOURS)):
+        along, values = (history[choice(axis, key, history)] for axis, key in (("x", x), ("y", y)))
+        marker = "." if len(values) < 30 else ""
+        axes.semilogy(along, np.maximum(values, 1e-16), color=colour, marker=marker, label=name, linewidth=1.3)
+    ends = [history[x][-1] for history in histories.values()]
+    if max(ends) > 20 * min(ends) > 0:  # One slow method would press the others against the axis.
+        axes.set_xscale("log")
+        axes.set_xlim(left=min(ends) / 20)
+    tidy(axes, xlabel=_LABELS.get(x, x), ylabel=_LABELS.get(y, y))
+
+
+def convergence(history: History, *, x: str = "nit", y: str | None = None) -> Figure:
+    """One column of a result's `history` against another; by default its gap, or else its residual."""
+    canvas = figure(5.5, 3.4)
+    draw_curves(canvas.subplots(), {"": history}, x, y or ("gap" if "gap" in history else "residual"))
+    return canvas
+
+
+def comparison(histories: Mapping[str, History], *, title: str = "") -> Figure:
+    """The gap of each named history, against products and against time."""
+    canvas = figure(10, 3.7)
+    panels = canvas.subplots(1, 2, sharey=True)
+    for axes, x in zip(panels, ("nprod", "time"), strict=True):
+        draw_curves(axes, histories, x, "gap")
+    panels[1].set_ylabel("")
+    canvas.legend(*panels[0].get_legend_handles_labels(), loc="outside right center", frameon=False)
+    canvas.suptitle(title)
+    return canvas
+
+
+def profiles(costs: Mapping[str, Mapping[str, ArrayLike]]) -> Figure:
+    """Dolan–Moré performance profiles, one panel for each measure.
+
+    ``costs[measure][method]`` lists the method's cost on each problem, with infinity where it failed.
+    """
+    canvas = figure(3.6 * len(costs) + 1.8, 3.7)
+    panels = canvas.subplots(1, len(costs), sharey=True, squeeze=False)[0]
+    names = dict.fromkeys(name for table in costs.values() for name in table)
+    colours = dict(zip(names, cycle(COLOURS)))
+    for axes, (measure, table) in zip(panels, costs.items(), strict=True):
+        cost = np.maximum(np.array(list(table.values()), dtype=float), 1e-12)
+        with np.errstate(invalid="ignore"):
+            ratios = cost / cost.min(axis=0)
+        solved = [np.sort(row[np.isfinite(row)]) for row in ratios]
+        last = 1.2 * max(row.max(initial=2) for row in solved)
+        for name, row in zip(table, solved, strict=True):
+            shares = np.arange(row.size + 1) / cost.shape[1]
+            style = "--" if "published" in name else "-"
+            axes.step([1, *row, last], [*shares, shares[-1]], style, where="post", color=colours[name], label=name)
+        tidy(axes, xscale="log", xlim=(0.95, last), ylim=(0, 1.02), title=measure, xlabel="τ")
+        axes.xaxis.set_major_formatter("{x:g}")
+    panels[0].set_ylabel("share solved within τ times the best")
+    canvas.legend(*panels[0].get_legend_handles_labels(), loc="outside right center", frameon=False)
+    return canvas

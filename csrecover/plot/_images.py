@@ -1,0 +1,111 @@
+"""A restored picture beside the blurred one and the truth."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import Rectangle
+from numpy.typing import ArrayLike
+from scipy import ndimage
+
+from .._checks import Array, numeric
+from ..metrics import psnr
+from ._style import COLOURS, TRUTH, figure, tidy
+
+_MAX_SIDE = 1500  # pixels that are handed to Matplotlib
+
+
+def restoration(
+    observed: ArrayLike, restored: ArrayLike, truth: ArrayLike | None = None, *, zoom: bool = True
+) -> Figure:
+    """Blurred, restored and true picture on one grey scale, with their PSNR if `truth` is given.
+
+    With `zoom`, a second row enlarges the place that changed most. A 1-D signal is drawn as curves, and a stack by
+    its middle slice.
+    """
+    pictures = {"blurred": numeric("observed", observed), "restored": numeric("restored", restored)}
+    if truth is not None:
+        sharp = numeric("truth", truth)
+        pictures = {_scored(name, sharp, picture): picture for name, picture in pictures.items()} | {"truth": sharp}
+    first = next(iter(pictures.values()))
+    if first.ndim == 1 or (first.ndim == 2 and first.shape[1] <= 4):
+        return _curves(pictures)
+    pictures = {name: _flat(picture) for name, picture in pictures.items()}
+    blurred, result, *_ = pictures.values()
+    limits = value_range(list(pictures.values())[-1], first.dtype == np.uint8)
+    rows, aspect = 1 + bool(zoom), min(max(result.shape[0] / result.shape[1], 0.3), 1.6)
+    canvas = figure(3.4 * len(pictures), (3.3 * aspect + 0.05) * rows + 0.35)
+    panels = canvas.subplots(rows, len(pictures), squeeze=False)
+    down, across = _busiest(blurred, result)
+    for column, (title, picture) in zip(panels.T, pictures.items(), strict=True):
+        draw_image(column[0], picture, limits, title)
+        if zoom:
+            corner, width, height = (
+                (across.start - 0.5, down.start - 0.5),
+                across.stop - across.start,
+                down.stop - down.start,
+            )
+            column[0].add_patch(Rectangle(corner, width, height, fill=False, color=COLOURS[4]))
+            draw_image(column[1], picture[down, across], limits)
+    return canvas
+
+
+def draw_image(axes: Axes, picture: Array, limits: tuple[float, float], title: str = "") -> None:
+    height, width = picture.shape[:2]
+    step = -(-max(height, width) // _MAX_SIDE)
+    shown = np.clip((picture[::step, ::step].astype(float) - limits[0]) / (limits[1] - limits[0]), 0, 1)
+    axes.imshow(np.nan_to_num(shown), cmap="gray", vmin=0, vmax=1, extent=(-0.5, width - 0.5, height - 0.5, -0.5))
+    axes.set_title(title, fontsize=11)
+    axes.set_axis_off()
+
+
+def value_range(picture: Array, is_bytes: bool = False) -> tuple[float, float]:
+    """The values shown as black and white: the whole range of bytes, and otherwise all but the outliers."""
+    if is_bytes:
+        return 0.0, 255.0
+    values = picture.ravel()[:: 1 + picture.size // 1_000_000].astype(float)
+    for share in (0.05, 0.0):
+        low, high = np.nanpercentile(values, [share, 100 - share])
+        if high > low:
+            return float(low), float(high)
+    return float(low), float(low) + 1
+
+
+def _scored(name: str, truth: Array, picture: Array) -> str:
+    return f"{name}, PSNR {psnr(truth, picture):.1f} dB" if np.isfinite(picture).all() else name
+
+
+def _flat(picture: Array) -> Array:
+    """One grey or RGB plane: alpha is left out, and a stack gives its middle slice."""
+    channels = picture.ndim > 2 and picture.shape[-1] <= 4
+    if channels:
+        picture = picture[..., :3] if picture.shape[-1] >= 3 else picture[..., 0]
+        channels = picture.shape[-1] == 3 and picture.ndim > 2
+    while picture.ndim > 2 + channels:
+        picture = picture[len(picture) // 2]
+    return picture
+
+
+def _busiest(blurred: Array, restored: Array) -> tuple[slice, slice]:
+    """The window of a quarter of each side in which the two differ most."""
+    step = 1 + max(restored.shape[:2]) // 512
+    change = np.nan_to_num(np.abs(restored[::step, ::step] - blurred[::step, ::step].astype(float)), posinf=0)
+    change = change.reshape(*change.shape[:2], -1).sum(axis=2)
+    change = ndimage.uniform_filter(change, [max(side // 4, 1) for side in change.shape], mode="constant")
+    windows = []
+    for centre, side in zip(np.unravel_index(change.argmax(), change.shape), restored.shape, strict=False):
+        size = min(max(side // 4, 16), side)
+        start = min(max(int(centre) * step - size // 2, 0), side - size)
+        windows.append(slice(start, start + size))
+    return windows[0], windows[1]
+
+
+def _curves(signals: Mapping[str, Array]) -> Figure:
+    canvas = figure(9, 3.4)
+    axes = canvas.subplots()
+    for (name, signal), colour, order in zip(signals.items(), (COLOURS[4], COLOURS[0], TRUTH), (1, 3, 2), strict=False):
+        axes.plot(signal, color=colour, linewidth=1, zorder=order)[0].set_label(name)
+    canvas.legend(loc="outside upper center", ncols=3, frameon=False)
+    tidy(axes, xlabel="sample")
+    return canvas

@@ -1,0 +1,155 @@
+"""`compare`: several methods on one problem."""
+
+import time
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.sparse.linalg import LinearOperator
+
+from .. import _checks as check
+from .._checks import Array
+from .._result import ConvergenceWarning, warn_stopped_short
+from ..imaging import deblur
+from ..metrics import peak, psnr, snr
+from ..operators._linear_map import as_linear_map
+from ..sparse import recover
+from ..sparse._solver import METHODS
+from ._table import Row, Table
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Comparison(Table):
+    """What `compare` returns. It prints as a table.
+
+    Attributes
+    ----------
+    problem : str
+        What was solved.
+    rows : list of dict
+        For each method: ``method``, ``snr`` or ``psnr`` if there was a reference, ``objective``, ``gap``, ``nit``,
+        ``nprod``, ``time`` and ``success``. ``pandas.DataFrame`` takes them as they are.
+    results : dict
+        Each method's own result, by its name.
+    success : bool
+        Whether every method reached the tolerance.
+    """
+
+    problem: str
+    rows: list[Row] = field(repr=False)
+    results: dict[str, Any] = field(repr=False)
+    success: bool
+
+    def _table(self) -> tuple[str, Sequence[Row]]:
+        return self.problem, self.rows
+
+    def plot(self) -> Any:
+        """Draw each method's gap against products and against time. Returns the Matplotlib figure."""
+        return self._draw("comparison", {name: one.history for name, one in self.results.items()}, title=self.problem)
+
+
+def compare(
+    A: Any,
+    b: ArrayLike | None = None,
+    *,
+    psf: ArrayLike | None = None,
+    reference: ArrayLike | None = None,
+    methods: Sequence[str] = ("dppm", "spg", "fista"),
+    **options: Any,
+) -> Comparison:
+    """Run several methods on one problem, from the same start to the same duality gap.
+
+    ``compare(A, b)`` recovers a signal. Every method sees A through products alone, so that the table compares the
+    methods: `recover` is faster still on an explicit matrix, where it uses working sets.
+    ``compare(image, psf=psf)`` deblurs an image, on the orthogonal-wavelet model that all methods can solve.
+
+    Parameters
+    ----------
+    A : matrix, operator or image
+    b : array_like, optional
+        The measurements of a signal.
+    psf : array_like, optional
+        The kernel of an image.
+    reference : array_like, optional
+        The truth, for SNR or PSNR.
+    methods : sequence of str
+        Any of "dppm", "dppm-plain", "dppm-paper", "spg" and "fista".
+    **options
+        Passed to `recover` or `deblur`. Without `lam` or `residual`, one weight is chosen from the data first.
+
+    Returns
+    -------
+    Comparison
+    """
+    names = [check.choice("method", name, METHODS) for name in ([methods] if isinstance(methods, str) else methods)]
+    if not names:
+        raise ValueError("methods is empty")
+    if "method" in options:
+        raise TypeError("compare takes methods=[...], not method")
+    if (b is None) == (psf is None):
+        raise ValueError("give either b, as in compare(A, b), or psf, as in compare(image, psf=psf)")
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ConvergenceWarning)  # One warning below speaks for all.
+        problem, run = _signal_problem(A, b, options) if psf is None else _image_problem(A, psf, options)
+        rows, results = [], {}
+        for name in dict.fromkeys(names):
+            # Two iterations load the compiled code, and show a wrong reference before the long run.
+            _score(reference, run(method=name, max_iter=2, callback=None, progress=False))
+            start = time.perf_counter()
+            result = results[name] = run(method=name)
+            seconds = time.perf_counter() - start
+            last = {key: column[-1].item() for key, column in result.history.items()}
+            numbers = {key: getattr(result, key, last[key]) for key in ("objective", "gap", "nit", "nprod")}
+            rows.append(
+                {"method": name, **_score(reference, result), **numbers, "time": seconds, "success": result.success}
+            )
+    if psf is not None and reference is not None:
+        problem += f", PSNR peak {peak(reference):g}"
+    failures = [f"{name}: {result.message}" for name, result in results.items() if not result.success]
+    if failures:
+        warn_stopped_short(". ".join(failures))
+    return Comparison(problem, rows, results, not failures)
+
+
+def _signal_problem(A: Any, b: Any, options: dict[str, Any]) -> tuple[str, Callable[..., Any]]:
+    data = check.numeric("b", b, allow_complex=True)
+    if data.ndim > 1 and data.shape[1:] != (1,):
+        raise ValueError(f"b must be one vector, not of shape {data.shape}; for an image, call compare(image, psf=psf)")
+    if options.get("lam") is None and options.get("residual") is None:
+        options = options | {"lam": partial(recover, **options)(A, data.ravel(), callback=None).lam, "noise": None}
+    linear = as_linear_map("A", A)
+    if linear.matrix is not None:
+        if isinstance(linear.matrix, np.ndarray):
+            check.require_finite("A", linear.matrix)
+        A = LinearOperator(linear.shape, linear.forward, linear.adjoint, dtype=linear.matrix.dtype)
+    key = "residual" if options.get("lam") is None else "lam"
+    m, n = linear.shape
+    problem = f"{n} unknowns from {m} measurements, {key} = {check.number(key, options[key]):.4g}"
+    return problem, partial(recover, A, data.ravel(), **options)
+
+
+def _image_problem(image: Any, psf: Any, options: dict[str, Any]) -> tuple[str, Callable[..., Any]]:
+    options = {"model": "synthesis", "wavelet": "db2"} | {
+        key: value for key, value in options.items() if value is not None
+    }
+    if options["model"] != "synthesis":
+        raise ValueError("compare needs model='synthesis', the one model that every method can solve")
+    if "lam" not in options:
+        chosen = partial(deblur, **options)(image, psf, max_iter=1, callback=None)
+        options |= {"lam": chosen.lam, "noise": chosen.noise, "smoothing": 1.0}
+    size = "×".join(map(str, np.shape(image)))
+    problem = f"{size} image in the {options['wavelet']} basis, lam = {check.number('lam', options['lam']):.4g}"
+    return problem, partial(deblur, image, psf, **options)
+
+
+def _score(reference: ArrayLike | None, result: Any) -> dict[str, float]:
+    if reference is None:
+        return {}
+    if hasattr(result, "image"):
+        return {"psnr": psnr(reference, result.image)}
+    truth: Array = check.numeric("reference", reference, allow_complex=True)
+    return {"snr": snr(truth.reshape(result.x.shape) if truth.size == result.x.size else truth, result.x)}

@@ -1,0 +1,50 @@
+"""Both jobs once, with DPPM beside SPG."""
+
+import time
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .. import datasets, psf
+from ..imaging import blur, deblur
+from ..metrics import psnr, snr
+from ..sparse import recover
+from ._compare import compare
+
+_METHODS = ("dppm", "spg")
+
+
+class Section(NamedTuple):
+    text: str
+    figures: dict[str, Any]  # by the stem of a file name
+    success: bool
+
+
+def demo() -> Iterator[Section]:
+    """Yield the report piece by piece, as it is computed."""
+    A, b, x = datasets.spikes()
+    table = compare(A, b, lam=0.02 * float(np.abs(A.T @ b).max()), reference=x, methods=_METHODS)
+    heading = f"Sparse recovery: {np.count_nonzero(x)} spikes, noise 0.01"
+    yield Section(f"{heading}\n{table}", {"spikes-convergence": table.plot()}, table.success)
+
+    best, seconds = _timed(partial(recover, A, b))
+    text = f"Default, recover(A, b): SNR {snr(x, best.x):.2f} dB, {best.nit} iterations, {seconds:.3g} seconds"
+    yield Section(f"{text}, {np.count_nonzero(best.x)} nonzeros\n", {"spikes": best.plot(x)}, best.success)
+
+    sharp, kernel = datasets.image("camera", 256), psf.motion(15, 30)
+    blurred = blur(sharp, kernel, noise=1, boundary="periodic", seed=0)
+    table = compare(blurred, psf=kernel, noise=1, boundary="periodic", reference=sharp, methods=_METHODS)
+    heading = f"Deblurring: motion over 15 pixels, noise 1, PSNR {psnr(sharp, blurred):.2f} dB"
+    yield Section(f"{heading}\n{table}", {"deblur-convergence": table.plot()}, table.success)
+
+    best, seconds = _timed(partial(deblur, blurred, kernel, noise=1, boundary="periodic"))
+    text = f"Default model: PSNR {psnr(sharp, best.image):.2f} dB, {best.nit} iterations, {seconds:.3g} seconds"
+    yield Section(text, {"deblur": best.plot(sharp)}, best.success)
+
+
+def _timed(run: Callable[[], Any]) -> tuple[Any, float]:
+    run()  # The first call compiles or loads the kernels.
+    start = time.perf_counter()
+    return run(), time.perf_counter() - start

@@ -1,0 +1,141 @@
+"""The paper's experiment: five problems, five sizes and eight starts."""
+
+import csv
+import math
+import time
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from importlib import resources
+from typing import Any
+
+import numpy as np
+
+from .. import _checks as check
+from .._result import ConvergenceWarning
+from ..monotone import progress_bar, shows_progress, solve_monotone
+from ..monotone._equations import METHODS
+from ._problems import PROBLEMS, starting_point
+from ._table import Row, Table, as_text
+
+SIZES = (1000, 5000, 10_000, 50_000, 100_000)
+_PUBLISHED = {"published DPPM": "dppm", "published MDYP": "mdyp"}
+_LABELS = {"mdyp": "mdyp (reconstruction)"}
+_MEASURES = {"iterations": "nit", "evaluations": "nfev", "time": "time"}
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class PaperStudy(Table):
+    """What `paper_study` returns. It prints as a summary; `table` gives every case.
+
+    Attributes
+    ----------
+    rows : list of dict
+        For each case ``problem``, ``n``, ``start`` and ``overflow``; then ``"<method> nit"`` and ``"<method> nfev"``
+        for each method and for "published DPPM" and "published MDYP" (None where it failed); and ``"<method> time"``.
+    methods : tuple of str
+        Those that were run.
+    finite : int
+        The cases in which F does not overflow at the start. The others are left out of every total.
+    matches : int or None
+        The cases in which "dppm-paper" took exactly the published iterations and evaluations, if it was run.
+    """
+
+    rows: list[Row] = field(repr=False)
+    methods: tuple[str, ...]
+    finite: int
+    matches: int | None
+
+    def _costs(self, name: str, key: str) -> list[float]:
+        values = (row[f"{name} {key}"] for row in self.rows if not row["overflow"])
+        return [math.inf if value is None else value for value in values]
+
+    def _table(self) -> tuple[str, Sequence[Row]]:
+        summary = []
+        for name in (*self.methods, *_PUBLISHED):
+            row: Row = {"method": _LABELS.get(name, name), "solved": sum(map(math.isfinite, self._costs(name, "nit")))}
+            for heading, key in _MEASURES.items():
+                known = key != "time" or name in self.methods
+                row[heading] = sum(filter(math.isfinite, self._costs(name, key))) if known else None
+            summary.append(row)
+        caption = f"{len(self.rows)} cases, of which {len(self.rows) - self.finite} overflow at the start."
+        if self.matches is not None:
+            caption += f" dppm-paper has the published counts in {self.matches} of the other {self.finite}."
+        return caption + " Totals are over the cases solved.", summary
+
+    def table(self) -> str:
+        """Every case as text, with iterations/evaluations for each method."""
+        rows = []
+        for row in self.rows:
+            cells = {key: row[key] for key in ("problem", "n", "start")}
+            for name in (*_PUBLISHED, *self.methods):
+                failure = "overflow" if row["overflow"] else "failed"
+                nit, nfev = row[f"{name} nit"], row[f"{name} nfev"]
+                cells[_LABELS.get(name, name)] = failure if nit is None else f"{nit}/{nfev}"
+            rows.append(cells)
+        return as_text("Iterations/evaluations to ‖F‖ ≤ 1e-5", rows)
+
+    def plot(self) -> Any:
+        """Draw the Dolan–Moré profiles for iterations, evaluations and time. Returns the Matplotlib figure."""
+        costs = {
+            heading: {
+                _LABELS.get(name, name): self._costs(name, key)
+                for name in (self.methods if key == "time" else (*self.methods, *_PUBLISHED))
+            }
+            for heading, key in _MEASURES.items()
+        }
+        return self._draw("profiles", costs)
+
+
+def paper_study(
+    methods: Sequence[str] = ("dppm-paper", "dppm", "sgp", "mdyp"),
+    *,
+    sizes: Sequence[int] = SIZES,
+    progress: bool | None = None,
+) -> PaperStudy:
+    """Run the paper's cases with these methods of `solve_monotone`, beside the published counts.
+
+    Parameters
+    ----------
+    methods : sequence of str
+    sizes : sequence of int
+        Any of the paper's 1000, 5000, 10000, 50000 and 100000, each with 40 cases.
+    progress : bool, optional
+        Show a progress bar. By default one shows in terminals and notebooks.
+    """
+    names = tuple(dict.fromkeys(check.choice("method", name, METHODS) for name in methods))
+    if not names or not len(sizes) or not set(sizes) <= set(SIZES):
+        raise ValueError(f"give at least one method, and sizes from {SIZES}")
+    with resources.files(__package__).joinpath("paper_tables.csv").open(encoding="utf-8") as file:
+        cases = [case for case in csv.DictReader(file) if int(case["n"]) in sizes]
+    bar = progress_bar("paper", iterable=cases, unit=" cases", disable=not shows_progress(progress))
+    with bar, warnings.catch_warnings():
+        warnings.simplefilter("ignore", ConvergenceWarning)  # The rows show each failure.
+        rows = [_run(case, names) for case in bar]
+    finite = [row for row in rows if not row["overflow"]]
+    matches = None
+    if "dppm-paper" in names:
+        matches = sum(
+            all(row[f"dppm-paper {k}"] == row[f"published DPPM {k}"] for k in ("nit", "nfev")) for row in finite
+        )
+    return PaperStudy(rows, names, len(finite), matches)
+
+
+def _run(case: dict[str, str], methods: Sequence[str]) -> Row:
+    row: Row = {key: int(case[key]) for key in ("problem", "n", "start")}
+    F, x0 = PROBLEMS[row["problem"]], starting_point(row["start"], row["n"])
+    with np.errstate(over="ignore"):
+        # The paper reports one iteration for these, which is what a NaN projected to zero gives.
+        row["overflow"] = not np.isfinite(F(x0)).all()
+    for name, prefix in _PUBLISHED.items():
+        for key, column in (("nit", "iter"), ("nfev", "fval")):
+            row[f"{name} {key}"] = int(text) if (text := case[f"{prefix}_{column}"]) else None
+    for name in methods:
+        cost: tuple[Any, ...] = (None, None, None)
+        if not row["overflow"]:
+            start = time.perf_counter()
+            result = solve_monotone(F, x0, constraint="nonneg", method=name)
+            if result.success:
+                cost = (result.nit, result.nfev, time.perf_counter() - start)
+        row |= {f"{name} {key}": value for key, value in zip(_MEASURES.values(), cost, strict=True)}
+    return row

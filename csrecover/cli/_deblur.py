@@ -28,11 +28,7 @@ Examples:
 @click.option("--reference", metavar="FILE_OR_DIR", help="The true image, or a folder of them, for PSNR and SSIM.")
 @option.number("--peak", "The peak for PSNR and SSIM.  [default: the top of the reference's scale]")
 @click.option("--picture", metavar="FILE_OR_DIR", help="Draw the image before and after, side by side.")
-@click.option(
-    "--boundary",
-    type=click.Choice(["unknown", "periodic", "reflect"]),
-    help="What lies beyond the border.  [default: unknown]",
-)
+@click.option("--boundary", type=option.BOUNDARIES, help="What lies beyond the border.  [default: unknown]")
 @click.option("--mask", metavar="FILE", help="Zero where a pixel is dead or saturated, and is to be filled in.")
 @option.flag("--nonneg", "Keep the result nonnegative. This helps on a black background.")
 @option.flag("--poisson", "The image holds photon counts.")

@@ -51,9 +51,9 @@ class Outputs:
 
         from ..files._output import replacing
 
+        pyplot.close(figure)  # It can still be drawn; pyplot only lets go of it.
         with replacing(path, self.overwrite) as stream:
             figure.savefig(stream, format=path.suffix[1:].lower(), dpi=150)
-        pyplot.close(figure)
 
     def save_csv(self, path: Path, records: Sequence[Record]) -> None:
         from ..files._output import replacing

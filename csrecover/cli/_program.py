@@ -1,6 +1,9 @@
 """The program: its commands, and how their errors become one line and an exit status."""
 
+import atexit
+import gc
 import io
+import os
 import sys
 import warnings
 from collections.abc import Sequence
@@ -12,12 +15,13 @@ from ._blur import blur
 from ._deblur import deblur
 from ._recover import recover
 from ._report import BAD_INPUT, INPUT_ERRORS, complain, describe
+from ._studies import compare, demo, paper
 
 _INTERRUPTED = 130
 
 
 @click.group(
-    commands=[recover, deblur, blur],
+    commands=[demo, recover, deblur, blur, compare, paper],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
     epilog="""\b
 Examples:
@@ -34,8 +38,8 @@ def program() -> None:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command line on `arguments`, by default the process's own, and return the exit status."""
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="replace")  # A legacy code page lacks some symbols, and some file names.
+    if arguments is None:
+        _set_up_process()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)  # The report and the exit status say so.
         warnings.showwarning = lambda message, *where, **more: click.echo(f"warning: {message}", err=True)
@@ -52,3 +56,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
         except INPUT_ERRORS as error:
             complain(describe(error))
     return BAD_INPUT
+
+
+def _set_up_process() -> None:
+    os.environ["MPLBACKEND"] = "agg"  # Pictures only go to files, so no window system is started.
+    atexit.register(gc.freeze)  # The last collections of Numba's many objects would take a quarter of a short run.
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # A legacy code page lacks some symbols, and some file names.

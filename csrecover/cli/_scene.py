@@ -92,7 +92,7 @@ class Reference:
             steps = (257, 65535) if np.uint16 in (stored.dtype, observed.dtype) else (255,)
             scale = next((unit for step in steps for unit in (step, 1 / step) if 0.8 < ratio / unit < 1.25), 1.0)
         top = metrics.peak(stored) * scale if peak is None else number("--peak", peak, positive=True)
-        return cls(truth * scale, top, scale)
+        return cls(stored if scale == 1 else truth * scale, top, scale)
 
     def scores(self, observed: Array, restored: Array) -> Record:
         """Pixels that a mask leaves out may be NaN in `observed`; they count as black."""

@@ -31,13 +31,19 @@ def solve_bounded(solver: Solver, zero: Fit, start: Fit, sigma: float, tol: floa
         return Bounded(free, top, 0.0, 0.0, free.rr <= bound**2, free.rr > bound**2)
     start = start if start.rr < free.rr else free
     if sigma <= 10 * EXACT * math.sqrt(free.rr):
-        return _pursue(solver, start, top, bound, tol)
-    lam = solver.lasso.certify(start, 1.0).ratio or top
-    if start is free:
-        lam *= max(0.2, sigma / math.sqrt(free.rr))
-    if solver.steerable:
-        start, lam = _steer(solver, start, lam, top, sigma, tol)
-    return _search(solver, start, lam, (top, free.rr), sigma, tol)
+        best = _pursue(solver, start, top, bound, tol)
+    else:
+        lam = solver.lasso.certify(start, 1.0).ratio or top
+        if start is free:
+            lam *= max(0.2, sigma / math.sqrt(free.rr))
+        if solver.steerable:
+            start, lam = _steer(solver, start, lam, top, sigma, tol)
+        best = _search(solver, start, lam, (top, free.rr), sigma, tol)
+    if best.feasible or solver.monitor.halted:
+        return best
+    # The bound is out of reach if what is left of b is all but orthogonal to the columns.
+    left = solver.lasso.certify(solver.term.with_residual(best.fit.x, best.fit.r), 1.0).ratio
+    return best._replace(unreachable=left < 1e-3 * top * math.sqrt(best.fit.rr / free.rr))
 
 
 def _gap(fit: Fit, found: Certificate, sigma: float) -> float:
@@ -88,16 +94,19 @@ def _search(solver: Solver, fit: Fit, lam: float, top: tuple[float, float], sigm
     On a fixed support ‖r‖² is affine in lam², so the secant is exact once the support has settled.
     """
     lam_before, rr_before = top
-    accuracy, slope, best = 0.3, 0.0, None
+    slope, stalls, best = 0.0, 0, None
     for _ in range(_ROUNDS):
         found = solver.lasso.certify(fit, lam)
-        stuck = False
         if not _solved(fit, found, sigma, tol):
+            # Enough accuracy to show how ‖r‖ answers the change in lam, where rounding allows.
+            wanted = 0.03 * abs(lam / lam_before - 1) * min(fit.rr, 10 * lam * found.penalty or fit.rr)
+            accuracy = max(min(wanted / found.objective, 0.1 * found.gap), min(1e-15 * top[0] / lam, 0.01))
             fit = solver.solve(fit, lam, accuracy)
             found = solver.lasso.certify(fit, lam)
-            stuck = found.gap > accuracy or solver.monitor.halted
-        if stuck or _solved(fit, found, sigma, tol):
-            fit = solver.tidy(fit, lam, not stuck)
+            stalls += found.gap > accuracy
+        solved, stuck = _solved(fit, found, sigma, tol), stalls > 3 or solver.monitor.halted
+        if solved or stuck:
+            fit = solver.tidy(fit, lam, solved)
             found = solver.observe(fit, lam)
         gap = _gap(fit, found, sigma)
         now = Bounded(fit, lam, found.penalty, min(abs(gap), 1.0), fit.rr <= sigma**2)
@@ -105,9 +114,7 @@ def _search(solver: Solver, fit: Fit, lam: float, top: tuple[float, float], sigm
             return now
         best = _better(best, now)
         # A very negative gap proves that any x within the bound is that many times larger than this one.
-        if lam <= _LEAST_LAM * top[0] or (gap < -1e7 and not now.feasible):
-            return best._replace(unreachable=not best.feasible)
-        if stuck:
+        if stuck or lam <= _LEAST_LAM * top[0] or (gap < -1e7 and not now.feasible):
             break
 
         if lam != lam_before and (not slope or abs(fit.rr - rr_before) > 3 * found.gap * fit.rr):
@@ -116,10 +123,6 @@ def _search(solver: Solver, fit: Fit, lam: float, top: tuple[float, float], sigm
         squared = 1 + (_aim(found, lam, sigma, tol) - fit.rr) / (slope * lam**2) if slope else 25.0
         lam_before, rr_before = lam, fit.rr
         lam = min(lam * math.sqrt(min(max(squared, 0.04), 25.0)), (lam + top[0]) / 2)
-        needed = 0.3 * tol * lam * found.penalty / found.objective
-        accuracy = max(min(0.03 * abs(lam / lam_before - 1), 0.3), min(needed, 0.5 * accuracy), 1e-15)
-        if found.penalty:  # Where ‖r‖² makes up most of the objective, a small gap says little about x.
-            accuracy = max(accuracy * min(10 * lam * found.penalty / found.objective, 1.0), 1e-15)
     assert best is not None
     return best
 
@@ -158,15 +161,15 @@ def _pursue(solver: Solver, fit: Fit, top: float, bound: float, tol: float) -> B
             break
         miss, miss_before = math.sqrt(now.fit.rr / term.bb), miss
         # A smaller lam makes each lasso harder, so it falls only while the rounds make slow progress.
-        fall = 0.2 if miss > 0.2 * miss_before and not now.feasible and lam > 1e-8 * top else 1.0
+        fall = 0.2 if not now.feasible and miss > 0.2 * miss_before and lam > max(1e-8, 1e-11 / miss) * top else 1.0
         idle = idle + 1 if fall == 1 and miss > 0.99 * miss_before else 0
         if idle >= 5:
-            best = best._replace(unreachable=not best.feasible and miss > 10 * EXACT)
             break
         lam *= fall
-        accuracy = max(min(accuracy, 0.03 * miss * top / lam, 0.3 * tol if now.feasible else 1.0), 1e-14 * top / lam)
         term.b = b - fall * fit.r
         fit = term.with_residual(fit.x, now.fit.r + fall * fit.r)
+        accuracy = min(0.01, 0.03 * miss * top / lam, 0.1 * solver.lasso.certify(fit, lam).gap)
+        accuracy = max(min(accuracy, 0.3 * tol if now.feasible else 1.0), 3e-16 * top / lam)
     term.b = b
     assert best is not None
     return best

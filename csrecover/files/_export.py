@@ -47,7 +47,7 @@ def check_capacity(kind: Format, layout: Contents, depth: str | None) -> None:
         raise ValueError(f"{kind.name} holds one grey or RGB image, not an array of shape {shape}; use .tif or .npy")
     if layout.alpha and kind.name not in ("PNG", "WebP"):
         raise ValueError(f"{kind.name} would lose the alpha channel; use .png or .tif")
-    if depth == "float" or (depth == "16" and kind is not PNG):
+    if depth == "float" or (depth == "16" and not _holds_16_bits(kind, layout.array)):
         raise ValueError(f"{kind.name} cannot hold a depth of {depth}; use .tif")
 
 
@@ -71,12 +71,16 @@ def quantised(
     white = white or _white(image, source)
     if dtype is None:
         shallow = origin == np.uint8 or (white in _SCALES[:2] and origin != np.uint16 and source is None)
-        dtype = np.dtype(np.uint16 if kind is PNG and not shallow else np.uint8)
+        dtype = np.dtype(np.uint16 if _holds_16_bits(kind, image) and not shallow else np.uint8)
     return _rounded(image, dtype, None if white == np.iinfo(dtype).max else white)
 
 
+def _holds_16_bits(kind: Format, image: Array) -> bool:
+    return kind is PNG or (kind.name == "PNM" and image.ndim == 2)
+
+
 def _white(image: Array, source: Array | None) -> float:
-    largest = float(np.abs(image, dtype=float).max()) or 1.0
+    largest = max(float(image.max()), -float(image.min())) or 1.0
     if source is not None and source.dtype.kind in "iu":
         return peak(source)
     if source is not None:

@@ -1,14 +1,16 @@
 """FITS images through Astropy. Rows keep the order in which they are stored."""
 
+import gzip
+import os
 import warnings
 from io import BytesIO
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
 
 from ._contents import Contents
-from ._guards import Unreadable, limit_pixels, optional, pick, sides
+from ._guards import Unreadable, cut_off, limit_pixels, optional, pick, sides
 
 fits = optional("astropy.io.fits", "fits", "a FITS file")
 
@@ -17,11 +19,10 @@ _STALE = ("BSCALE", "BZERO", "BLANK", "DATAMIN", "DATAMAX", "CHECKSUM", "DATASUM
 
 
 def read(path: Path, kind: str, name: str | None) -> Contents:
-    with warnings.catch_warnings(record=True) as complaints:
-        warnings.simplefilter("always")
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", module="astropy")  # About cards that bend the standard
         with path.open("rb") as stream, fits.open(stream, memmap=False, lazy_load_hdus=False) as units:
-            if any(words in str(item.message) for item in complaints for words in ("truncated", "Error validating")):
-                raise Unreadable("the file is cut off")
+            _check_length(path, units[-1])
             names = [unit.name for unit in units]
             images = {
                 unit.name if unit.name and names.count(unit.name) == 1 else str(number): unit
@@ -45,3 +46,16 @@ def write(stream: IO[bytes], kind: str, contents: Contents, *, suffix: str, name
     buffer = BytesIO()
     fits.PrimaryHDU(np.atleast_1d(array).astype(stored), header).writeto(buffer, output_verify="silentfix+ignore")
     stream.write(buffer.getbuffer())
+
+
+def _check_length(path: Path, last: Any) -> None:
+    """Astropy only warns of a cut-off file, and lists the units that are left."""
+    with path.open("rb") as plain:
+        stream = gzip.GzipFile(fileobj=plain) if plain.peek(2).startswith(b"\x1f\x8b") else plain
+        size, place = stream.seek(0, os.SEEK_END), last.fileinfo()
+        end = place["datLoc"] + place["datSpan"]
+        if size < min(end, place["datLoc"] + last.size):  # Some programs leave out the last padding.
+            raise cut_off(end, size)
+        stream.seek(end)
+        if stream.read(8) == b"XTENSION":
+            raise Unreadable("the file is cut off or damaged within the header of an extension")

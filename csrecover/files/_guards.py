@@ -42,6 +42,13 @@ def limit_sparse(shape: Sequence[int], entries: int = 0) -> None:
     limit_values([entries])
 
 
+def checked_sparse(matrix: Any) -> Any:
+    """`matrix`, once its indices are known to be in range. SciPy's compiled conversions trust them."""
+    if hasattr(matrix, "check_format"):
+        matrix.check_format(full_check=True)
+    return matrix
+
+
 def optional(module: str, extra: str, purpose: str) -> Any:
     """Import a library that comes with one of the package's extras."""
     try:

@@ -39,7 +39,7 @@ def read(path: Path, kind: str, name: str | None) -> Contents:
         fault = "is cut off" if found < entries else "is inconsistent"
         raise Unreadable(f"the file {fault}: it should list {entries:,} entries and has {found:,}")
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore", DeprecationWarning)  # About the coming change of sparse class
+        warnings.filterwarnings("ignore", ".*spmatrix")  # Either sparse class will do.
         return Contents(io.mmread(BytesIO(head + body.encode())), padded=True)
 
 

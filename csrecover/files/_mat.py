@@ -14,7 +14,7 @@ import numpy as np
 from scipy import io, sparse
 
 from ._contents import Contents
-from ._guards import Unreadable, cut_off, limit_sparse, limit_values, optional, pick, sides
+from ._guards import Unreadable, checked_sparse, cut_off, limit_sparse, limit_values, optional, pick, sides
 
 _NUMERIC = {"double", "single", "logical", "sparse"} | {f"{u}int{bits}" for u in ("", "u") for bits in (8, 16, 32, 64)}
 _HEADER_BYTES = 128
@@ -50,7 +50,8 @@ def _check_length(stream: IO[bytes], size: int) -> None:
 def _read_classic(stream: IO[bytes], name: str | None) -> Any:
     def variable(root: str, *, mat_dtype: bool = False) -> dict[str, Any]:
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # About complex neighbours, and the coming change of sparse class
+            warnings.filterwarnings("ignore", module="scipy.io")  # About complex neighbours, under `mat_dtype`
+            warnings.filterwarnings("ignore", ".*spmatrix")
             return dict(_arrays(root, io.loadmat(stream, variable_names=[root], mat_dtype=mat_dtype)[root]))
 
     listed = {root: (shape, matlab_class) for root, shape, matlab_class in io.whosmat(stream)}
@@ -67,7 +68,7 @@ def _read_classic(stream: IO[bytes], name: str | None) -> Any:
     (limit_sparse if matlab_class in ("sparse", "logical") else limit_values)(shape)
     array = variable(root)[key]
     if sparse.issparse(array):
-        return array.astype(bool if matlab_class == "logical" else np.result_type(array.dtype, float))
+        return checked_sparse(array).astype(bool if matlab_class == "logical" else np.result_type(array.dtype, float))
     # MATLAB stores whole doubles as small integers. `mat_dtype` undoes that, but it would drop imaginary parts.
     return variable(root, mat_dtype=True)[key] if array.dtype.kind in "iu" else array
 
@@ -95,7 +96,7 @@ def _read_hdf5(path: Path, name: str | None) -> Any:
             limit_sparse(_shape(node))
             data, rows = (_values(node["data"]), _values(node["ir"])) if "data" in node else (np.zeros(0), np.zeros(0))
             starts = _values(node["jc"]).astype(np.int64)
-            array = sparse.csc_array((data, rows.astype(np.int64), starts), shape=_shape(node))
+            array = checked_sparse(sparse.csc_array((data, rows.astype(np.int64), starts), shape=_shape(node)))
         else:
             array = np.zeros(0) if node.attrs.get("MATLAB_empty") else _values(node).T
         return array.astype(bool) if _class(node) == "logical" else array

@@ -31,13 +31,15 @@ def read(path: Path, kind: str, name: str | None) -> Contents:
     # The format's own class, because `Image.open` has a process-wide limit below the size of some phones' photos.
     opener = getattr(import_module(f"PIL.{_PLUGINS[kind]}ImagePlugin"), f"{_PLUGINS[kind]}ImageFile")
     with path.open("rb") as stream, warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)  # About flaws in EXIF data
+        warnings.filterwarnings("ignore", category=UserWarning, module="PIL")  # About flaws in EXIF data
         image = opener(stream)
         limit_pixels((image.height, image.width))
         frames = getattr(image, "n_frames", 1)
         limit_pixels((frames, image.height, image.width))
         chunks = _png_chunks(path) if kind == "PNG" else {}
         profile, note, from_palette = image.info.get("icc_profile"), "", image.mode == "P"
+        if frames > 1 and kind == "PNG" and chunks[b"IHDR"][8] == 16 and image.mode != "I;16":
+            raise Unreadable("an animated PNG in 16-bit colour would lose its low bits; convert it to TIFF")
         if frames > 1:
             pixels = _animation(image, frames)
         elif kind == "PNG" and _beyond_pillow(chunks):
@@ -68,7 +70,8 @@ def write(stream: IO[bytes], kind: str, contents: Contents, *, suffix: str, name
     """The array is one image, of a depth and with channels that the format holds."""
     pixels = contents.array
     if kind != "PNG":
-        options = _SAVE_OPTIONS.get(kind, {}) | ({"icc_profile": contents.profile} if contents.profile else {})
+        profile = fitting_profile(contents.profile, pixels.ndim == 3 or kind == "WebP")  # WebP has no grey.
+        options = _SAVE_OPTIONS.get(kind, {}) | ({"icc_profile": profile} if profile else {})
         Image.fromarray(pixels).save(stream, _PLUGINS[kind], **options)
         return
     buffer = BytesIO()

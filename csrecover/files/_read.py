@@ -10,7 +10,7 @@ import numpy as np
 from .._checks import Array, choice
 from ._contents import Contents
 from ._formats import TABLE, identify
-from ._guards import Unreadable, limit_values
+from ._guards import Unreadable, checked_sparse, limit_values
 
 PathLike = str | os.PathLike[str]
 
@@ -136,6 +136,4 @@ def _tidy(array: Any) -> Any:
         return np.require(array, native, ["C", "W", "E"])
     from scipy import sparse
 
-    if hasattr(array, "check_format"):
-        array.check_format(full_check=True)  # Compiled code trusts the indices.
-    return sparse.csr_array(array.astype(native))
+    return sparse.csr_array(checked_sparse(array).astype(native))

@@ -18,6 +18,7 @@ _FULL_WIDTH = str.maketrans("０１２３４５６７８９．，－＋", "01234
 class Row(NamedTuple):
     line: int
     cells: list[str]  # Trimmed, and without the empty ones at the end
+    quoted: bool = False  # Whether the first cell is the only one in quotes
 
 
 def split(text: str, decimal: str | None) -> tuple[list[Row], str]:
@@ -33,7 +34,7 @@ def split(text: str, decimal: str | None) -> tuple[list[Row], str]:
         separator = _separator([line for _, line in lines[-SAMPLE:]])
         if separator == "," and _commas_are_decimal(lines, decimal):
             separator = ";"
-    rows = [Row(k, _cells(line, separator)) for k, line in lines]
+    rows = [Row(k, _cells(line, separator), line[0] == '"' and line.count('"') == 2) for k, line in lines]
     # In a table of one column, a line that is just "" is a missing value, as pandas writes it.
     keeps_empty = all(len(row.cells) <= 1 for row in rows[-SAMPLE:])
     return [row for row in rows if row.cells or keeps_empty], separator

@@ -28,8 +28,8 @@ def read(
     if not body:
         raise Unreadable("the table has a header and no numbers below it")
     width = max(len(row.cells) for row in body)
-    if names and len(names) == width - 1 and _is_index([_cell(row, 0) for row in body]):
-        names = ["", *names]  # R leaves out the name of the index.
+    if names and len(names) == width - 1 and (index or all(row.quoted or is_label(_cell(row, 0)) for row in body)):
+        names = ["", *names]  # R quotes the index, and leaves out its name.
     if name is None:
         columns = _data_columns(body, names, max(width, len(names or ()) * (separator != " ")), index)
         _require_complete(body, columns)
@@ -170,9 +170,13 @@ def _data_columns(body: list[Row], names: list[str] | None, width: int, index: b
 
 def _has_index(body: list[Row], names: list[str] | None) -> bool:
     side = [_cell(row, 0) for row in body]
-    if names:
-        return not names[0] or (_INDEX_NAMES.fullmatch(names[0]) is not None and _is_index(side))
-    verdict = len(side) > 2 and _is_numbering(side, [cell for row in body[:SAMPLE] for cell in row.cells[1:]])
+    verdict: bool | None
+    if names and len(names) >= len(body[0].cells):
+        verdict = (_is_index(side) and _INDEX_NAMES.fullmatch(names[0]) is not None) or (False if names[0] else None)
+    elif names and len(side) > 1 and _counts_from(side) in (0, 1):
+        verdict = None  # A header that leaves out the index, or a title that happens to have that many words
+    else:
+        verdict = len(side) > 2 and _is_numbering(side, [cell for row in body[:SAMPLE] for cell in row.cells[1:]])
     if verdict is None:
         raise Unreadable(
             f"the first column ({', '.join(side[:3])}, …) may number the rows or hold data; "
@@ -185,6 +189,8 @@ def _require_complete(body: list[Row], columns: list[int]) -> None:
     longest = max(body, key=lambda row: len(row.cells))
     for row in body:
         if len(row.cells) <= columns[-1] < len(longest.cells) and len(columns) > 1:
+            if words := [cell for cell in longest.cells[columns[0] :] if cell and not is_number(cell)]:
+                raise Unreadable(f"line {longest.line} has {words[0][:40]!r}, which is not a plain number")
             raise Unreadable(
                 f"line {row.line} ends after column {len(row.cells)} and line {longest.line} after column "
                 f"{len(longest.cells)}; a value is missing{', or the file is cut off' * (row is body[-1])}"

@@ -125,6 +125,8 @@ def test_deep_pnm_is_read_whole_or_refused():
     Path("a.pgm").write_bytes(b"P5\n1 1\n65535\n\1\2")
     Path("a.ppm").write_bytes(b"P6\n1 1\n65535\n" + b"\1\2" * 3)
     assert_array_equal(cs.read_image("a.pgm"), np.uint16([[258]]), strict=True)
+    cs.write_image("b.pgm", [[259.2]], like="a.pgm")
+    assert Path("b.pgm").read_bytes().endswith(b"65535\n\1\3")
     with pytest.raises(ValueError, match="low bits"):
         cs.read_image("a.ppm")
 

@@ -12,6 +12,7 @@ import numpy as np
 import png
 import pytest
 import tifffile
+from astropy.io import fits
 from PIL import Image
 from scipy import io
 
@@ -39,9 +40,10 @@ def test_lost_pages_and_variables_are_noticed(pixels):
     first, *rest = map(Image.fromarray, pixels((6, 20, 20)))
     first.save("a.tif", save_all=True, append_images=rest)
     io.savemat("a.mat", {"A": np.ones((20, 20)), "b": np.ones(20)})
-    for file in map(Path, ("a.tif", "a.mat")):
+    fits.HDUList([fits.PrimaryHDU(np.ones((19, 19))), fits.ImageHDU(np.ones((60, 60)))]).writeto("a.fits")
+    for file in map(Path, ("a.tif", "a.mat", "a.fits")):
         data = file.read_bytes()
-        for length in range(len(data) // 3, len(data) * 9 // 10, 37):
+        for length in range(len(data) // 4, len(data) * 9 // 10, len(data) // 40):
             file.write_bytes(data[:length])
             with pytest.raises(ValueError, match="cut off"):
                 cs.read_array(file)

@@ -47,6 +47,9 @@ class LinearMap:
         self.count += 1
         return self._apply(self._adjoint, y)
 
+    def column(self, j: int) -> Array:
+        return self.forward(np.eye(1, self.shape[1], j)[0])
+
     def _apply(self, function: Callable[[Array], Array], vector: Array) -> Array:
         return function(vector)
 

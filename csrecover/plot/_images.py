@@ -17,17 +17,24 @@ _MAX_SIDE = 1500  # pixels that are handed to Matplotlib
 
 
 def restoration(
-    observed: ArrayLike, restored: ArrayLike, truth: ArrayLike | None = None, *, zoom: bool = True
+    observed: ArrayLike,
+    restored: ArrayLike,
+    truth: ArrayLike | None = None,
+    *,
+    zoom: bool = True,
+    data_range: float | None = None,
 ) -> Figure:
     """Blurred, restored and true picture on one grey scale, with their PSNR if `truth` is given.
 
-    With `zoom`, a second row enlarges the place that changed most. A 1-D signal is drawn as curves, and a stack by
-    its middle slice.
+    With `zoom`, a second row enlarges the place that changed most. `data_range` is the peak for PSNR. A 1-D signal
+    is drawn as curves, and a stack by its middle slice.
     """
     pictures = {"blurred": numeric("observed", observed), "restored": numeric("restored", restored)}
     if truth is not None:
         sharp = numeric("truth", truth)
-        pictures = {_scored(name, sharp, picture): picture for name, picture in pictures.items()} | {"truth": sharp}
+        pictures = {_scored(name, sharp, picture, data_range): picture for name, picture in pictures.items()} | {
+            "truth": sharp
+        }
     first = next(iter(pictures.values()))
     if first.ndim == 1 or (first.ndim == 2 and first.shape[1] <= 4):
         return _curves(pictures)
@@ -46,7 +53,7 @@ def restoration(
                 across.stop - across.start,
                 down.stop - down.start,
             )
-            column[0].add_patch(Rectangle(corner, width, height, fill=False, color=COLOURS[4]))
+            column[0].add_patch(Rectangle(corner, width, height, fill=False, color="cyan", linewidth=1.3))
             draw_image(column[1], picture[down, across], limits)
     return canvas
 
@@ -72,8 +79,8 @@ def value_range(picture: Array, is_bytes: bool = False) -> tuple[float, float]:
     return float(low), float(low) + 1
 
 
-def _scored(name: str, truth: Array, picture: Array) -> str:
-    return f"{name}, PSNR {psnr(truth, picture):.1f} dB" if np.isfinite(picture).all() else name
+def _scored(name: str, truth: Array, picture: Array, data_range: float | None) -> str:
+    return f"{name}, PSNR {psnr(truth, picture, data_range):.1f} dB" if np.isfinite(picture).all() else name
 
 
 def _flat(picture: Array) -> Array:

@@ -163,11 +163,13 @@ def _pursue(solver: Solver, fit: Fit, top: float, bound: float, tol: float) -> B
         # A smaller lam makes each lasso harder, so it falls only while the rounds make slow progress.
         fall = 0.2 if not now.feasible and miss > 0.2 * miss_before and lam > max(1e-8, 1e-11 / miss) * top else 1.0
         idle = idle + 1 if fall == 1 and miss > 0.99 * miss_before else 0
-        if idle >= 5:
+        if 2**idle * max(miss, EXACT) > 100:
             break
         lam *= fall
-        term.b = b - fall * fit.r
-        fit = term.with_residual(fit.x, now.fit.r + fall * fit.r)
+        # On a plateau the multiplier grows by the same residual each round, so the strides double.
+        multiplier = fall * (fit.r + (2**idle - 1) * now.fit.r)
+        term.b = b - multiplier
+        fit = term.with_residual(fit.x, now.fit.r + multiplier)
         accuracy = min(0.01, 0.03 * miss * top / lam, 0.1 * solver.lasso.certify(fit, lam).gap)
         accuracy = max(min(accuracy, 0.3 * tol if now.feasible else 1.0), 3e-16 * top / lam)
     term.b = b

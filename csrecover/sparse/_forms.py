@@ -45,7 +45,7 @@ class Answer(NamedTuple):
 
 
 def answer(problem: Problem, b: Array, x0: Array | None, request: Request, monitor: Monitor) -> Answer:
-    solver, zero, scale = problem.prepare(b, request.method, monitor)
+    solver, zero, scale = problem.prepare(b, request.method, monitor, many=request.searches)
     tol, term = request.tol, solver.term
     monitor.convert = lambda coef: problem.signal(coef * scale)
     start = zero
@@ -64,7 +64,8 @@ def answer(problem: Problem, b: Array, x0: Array | None, request: Request, monit
                 verdict = f"residual = {residual:g} cannot be reached: the best fit found has {misfit}; raise residual"
     else:
         if request.lam is None:
-            fit, lam, coef, note = estimate(solver, zero, (request.noise or 0.0) / scale, tol)
+            noise = (request.noise or 0.0) / scale / math.sqrt(1 + problem.stacked)
+            fit, lam, coef, note = estimate(solver, zero, noise, tol)
         else:
             lam = request.lam / scale
             # A start that is no better than 0 is dropped, so that a large lam gives x = 0 exactly.

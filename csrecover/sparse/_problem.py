@@ -51,9 +51,13 @@ class Problem:
     weights: Array
     nonneg: bool
     real: bool
+    stacked: bool  # whether real and imaginary parts have become separate rows
 
-    def prepare(self, b: Array, method: str, monitor: Monitor) -> tuple[Solver, Fit, float]:
-        """A solver for b / scale, its fit at x = 0, and that scale: a power of 2 that keeps squares in range."""
+    def prepare(self, b: Array, method: str, monitor: Monitor, many: bool = False) -> tuple[Solver, Fit, float]:
+        """A solver for b / scale, its fit at x = 0, and that scale: a power of 2 that keeps squares in range.
+
+        If `many` problems are to be solved, a small operator is turned into a matrix, which costs fewer products.
+        """
         A, (m, n) = self.A, self.A.shape
         scale = 2.0 ** math.frexp(float(np.abs(b).max()))[1]
         b = b.astype(complex) / scale if A.is_complex else b / scale
@@ -74,6 +78,15 @@ class Problem:
         dtype = complex if np.iscomplexobj(back) and not self.real else float
         term = Products(A, b, dtype, energy or 1.0)
         zero = Fit(np.zeros(n, dtype=dtype), -back if dtype is complex else -back.real, term.bb, -b)
+        small = n <= 2048 and m * n <= 2**22
+        if (
+            many
+            and small
+            and method == "dppm"
+            and A.matrix is None
+            and A.is_complex == (dtype is complex) == np.iscomplexobj(b)
+        ):
+            A.matrix = np.array([A.column(j) for j in range(n)]).T
         solver = WorkingSetSolver if method == "dppm" and A.matrix is not None else Solver
         return solver(term, self.weights, self.nonneg, method, monitor), zero, scale
 
@@ -112,9 +125,12 @@ def describe(A: Any, b: Any, basis: Any, shape: Any, weights: Any, nonneg: bool,
     real, columns = bool(real or nonneg), np.ascontiguousarray(data.reshape(m, -1).T)
     if real and W is not None and W.is_complex:
         raise ValueError("real cannot be combined with a complex basis: it would bind the coefficients, not the signal")
+    stacked = False
     if linear.matrix is not None:
         linear, columns = _in_one_field(linear, columns, real)
-    return Problem(linear, columns, data.ndim == 2, W, dims, _weights(weights, linear.shape[1]), bool(nonneg), real)
+        stacked = linear.shape[0] > m
+    w = _weights(weights, linear.shape[1])
+    return Problem(linear, columns, data.ndim == 2, W, dims, w, bool(nonneg), real, stacked)
 
 
 def _with_basis(A: LinearMap, basis: Any, dims: tuple[int, ...]) -> tuple[LinearMap, LinearMap]:

@@ -28,7 +28,7 @@ class Pruner:
         self._size, self._parts = term.b.nbytes // 8, 2 if term.dtype is complex else 1
         self._least_variance = max(variance, FLOOR * term.bb / self._size)
         self._energy = _column_energies(term)
-        self._refitter = Refitter(term, lasso.nonneg)
+        self._refitter = Refitter(term, lasso.nonneg, rough=True)
 
     def prune(self, fit: Fit, risk: float) -> Pruned | None:
         """`risk` is the variance of the noise that the lasso saw. None if too few measurements are to spare."""

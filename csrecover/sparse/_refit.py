@@ -20,10 +20,14 @@ class Refit(NamedTuple):
 
 
 class Refitter:
-    """Solves min ‖Ax − b‖ over the x that vanish off a support."""
+    """Solves min ‖Ax − b‖ over the x that vanish off a support.
 
-    def __init__(self, term: Products, nonneg: bool) -> None:
+    A `rough` fit by iteration stops once its error is small against the noise.
+    """
+
+    def __init__(self, term: Products, nonneg: bool, rough: bool = False) -> None:
         self._term, self._nonneg = term, nonneg
+        self._accuracy, self._max_steps = (1e-4, 60) if rough else (1e-12, 1000)
         self._probed: dict[int, Array] = {}
 
     def refit(self, support: Array, start: Fit) -> Refit:
@@ -60,9 +64,7 @@ class Refitter:
             return A.matrix[:, support].toarray() if sparse.issparse(A.matrix) else A.matrix[:, support]
         for j in support:
             if j not in self._probed:
-                unit = np.zeros(A.shape[1])
-                unit[j] = 1
-                self._probed[j] = A.forward(unit)
+                self._probed[j] = A.column(j)
         return np.column_stack([self._probed[j] for j in support])
 
     def _iterative(self, support: Array, start: Fit) -> Refit:
@@ -72,10 +74,10 @@ class Refitter:
         inside[support] = True
         fit = term.at(start.x * inside)
         d, gg_before = np.zeros_like(fit.x), np.inf
-        for _ in range(1000):
+        for _ in range(self._max_steps):
             g = fit.g * inside
             gg = dot(g, g)
-            if gg <= term.column_energy * max(1e-12 * fit.rr, 1e-26 * term.bb):
+            if gg <= term.column_energy * max(self._accuracy * fit.rr, 1e-26 * term.bb):
                 break
             d, gg_before = gg / gg_before * d - g, gg
             curvature, product = term.line(d)

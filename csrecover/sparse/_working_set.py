@@ -92,7 +92,7 @@ class WorkingSetSolver(Solver):
         gram = lasso.term if isinstance(lasso.term, Gram) and lasso.term.dtype is float else None
         patience, solves = Patience(100), Patience(3)
         while not self.monitor.halted:
-            states = self.monitor.follow(accelerated(lasso, fit), lambda state: self._expand(state.x))
+            states = self.monitor.follow(accelerated(lasso, fit), self._estimate)
             first = lasso.certify(next(states), lam).gap
             for steps, fit in enumerate(states, start=1):
                 found = lasso.certify(fit, lam)
@@ -105,10 +105,14 @@ class WorkingSetSolver(Solver):
             solved = solve_on_support(lasso, gram, fit, lam)
             after = lasso.certify(solved, lam)
             if after.objective <= found.objective or after.gap < found.gap:
-                fit, found = solved, after
+                *_, fit = self.monitor.follow((fit, solved), self._estimate)  # It counts as an iteration.
+                found = lasso.certify(fit, lam)
             if found.gap <= tol or solves.exhausted(found):
                 break
         return fit
+
+    def _estimate(self, fit: Fit) -> Array:
+        return self._expand(fit.x)
 
     def _expand(self, x: Array) -> Array:
         full = np.zeros(self.term.size, dtype=x.dtype)

@@ -120,7 +120,7 @@ def _signal_problem(A: Any, b: Any, options: dict[str, Any]) -> tuple[str, Calla
     if data.ndim > 1 and data.shape[1:] != (1,):
         raise ValueError(f"b must be one vector, not of shape {data.shape}; for an image, call compare(image, psf=psf)")
     if options.get("lam") is None and options.get("residual") is None:
-        options = options | {"lam": partial(recover, **options)(A, data.ravel(), callback=None).lam, "noise": None}
+        options = options | {"lam": recover(A, data.ravel(), **_quiet(options)).lam, "noise": None}
     linear = as_linear_map("A", A)
     if linear.matrix is not None:
         if isinstance(linear.matrix, np.ndarray):
@@ -139,11 +139,16 @@ def _image_problem(image: Any, psf: Any, options: dict[str, Any]) -> tuple[str, 
     if options["model"] != "synthesis":
         raise ValueError("compare needs model='synthesis', the one model that every method can solve")
     if "lam" not in options:
-        chosen = partial(deblur, **options)(image, psf, max_iter=1, callback=None)
+        chosen = deblur(image, psf, **_quiet(options, max_iter=1))
         options |= {"lam": chosen.lam, "noise": chosen.noise, "smoothing": 1.0}
     size = "×".join(map(str, np.shape(image)))
     problem = f"{size} image in the {options['wavelet']} basis, lam = {check.number('lam', options['lam']):.4g}"
     return problem, partial(deblur, image, psf, **options)
+
+
+def _quiet(options: dict[str, Any], **changes: Any) -> dict[str, Any]:
+    """The options for the run that only chooses the weight."""
+    return {**options, "callback": None, **changes}
 
 
 def _score(reference: ArrayLike | None, result: Any) -> dict[str, float]:

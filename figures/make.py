@@ -1,0 +1,82 @@
+"""Draw every figure in this folder: python figures/make.py"""
+
+from pathlib import Path
+
+import numpy as np
+from matplotlib import pyplot
+from scipy import stats
+
+import csrecover as cs
+from csrecover.studies import paper_study
+
+
+def deblurring():
+    sharp, kernel = cs.datasets.image("astronaut"), cs.psf.motion(21, 30)
+    inner = np.s_[32:-32, 32:-32]  # Cut from a larger scene, as a photograph is.
+    blurred = np.clip(cs.blur(sharp, kernel, noise=1.5, seed=0)[inner].round(), 0, 255).astype(np.uint8)
+    return cs.deblur(blurred, kernel).plot(sharp[inner])
+
+
+def spikes():
+    A, b, x = cs.datasets.spikes()
+    return cs.recover(A, b).plot(x)
+
+
+def comparison():
+    A, b, x = cs.datasets.spikes()
+    return cs.compare(A, b, lam=0.01 * np.abs(A.T @ b).max(), reference=x).plot()
+
+
+def profiles():
+    return paper_study().plot()
+
+
+def fourier():
+    truth = cs.datasets.image("phantom", 256).astype(float)
+    mask = cs.operators.variable_density(truth.shape, 0.2, seed=0)
+    A = cs.operators.partial_fourier(truth.shape, mask)
+    b = A @ truth.ravel()
+    zero_filled = (A.H @ b).real.reshape(truth.shape)
+    found = cs.recover(A, b, residual=1e-3 * np.linalg.norm(b), basis="haar", shape=truth.shape, real=True, tol=1e-4).x
+    figure, panels = pyplot.subplots(1, 4, figsize=(11, 3.1), layout="constrained")
+    pictures = {
+        "20% of the frequencies": 255 * np.fft.fftshift(mask),
+        f"zero filling, {cs.psnr(truth, zero_filled):.1f} dB": zero_filled,
+        f"recovered, {cs.psnr(truth, found):.1f} dB": found,
+        "truth": truth,
+    }
+    for axes, (title, picture) in zip(panels, pictures.items(), strict=True):
+        axes.imshow(picture, cmap="gray", vmin=0, vmax=255)
+        axes.set(title=title, xticks=[], yticks=[])
+    return figure
+
+
+def phase_transition(n=200, trials=10):
+    rng = np.random.default_rng(0)
+    deltas, rhos = np.linspace(0.05, 0.95, 19), np.linspace(0.05, 0.95, 19)
+    recovered = np.zeros((rhos.size, deltas.size))
+    for i, j, _ in np.ndindex(*recovered.shape, trials):
+        m = round(deltas[j] * n)
+        k = max(round(rhos[i] * m), 1)
+        A, x = rng.standard_normal((m, n)), np.zeros(n)
+        x[:k] = rng.standard_normal(k)
+        recovered[i, j] += (cs.snr(x, cs.recover(A, A @ x, residual=0).x) > 80) / trials
+    # Donoho and Tanner's curve for signed entries, in its parametric form.
+    z = np.linspace(1e-3, 3, 300)
+    density, tail = stats.norm.pdf(z), stats.norm.sf(z)
+    figure, axes = pyplot.subplots(figsize=(5.8, 4.6), layout="constrained")
+    figure.colorbar(axes.pcolormesh(deltas, rhos, recovered, cmap="Blues"), label="share recovered exactly")
+    axes.plot(
+        2 * density / (z + 2 * (density - z * tail)), 1 - z * tail / density, color="#D55E00", label="Donoho–Tanner"
+    )
+    axes.set(xlabel="measurements / unknowns", ylabel="nonzeros / measurements", title=f"Basis pursuit, n = {n}")
+    axes.set(xlim=(0.025, 0.975), ylim=(0.025, 0.975))
+    axes.legend(loc="upper left")
+    return figure
+
+
+if __name__ == "__main__":
+    for draw in (deblurring, spikes, comparison, profiles, fourier, phase_transition):
+        path = Path(__file__).with_name(draw.__name__.replace("_", "-") + ".png")
+        draw().savefig(path, dpi=90, metadata={"Software": None})
+        print(path.name, flush=True)

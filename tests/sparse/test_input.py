@@ -1,0 +1,132 @@
+from dataclasses import FrozenInstanceError
+from types import SimpleNamespace
+
+import numpy as np
+import pylops
+import pytest
+from scipy import sparse
+from scipy.sparse.linalg import LinearOperator
+
+import csrecover as cs
+
+A = np.random.default_rng(0).integers(-3, 4, (12, 30))
+B = np.arange(1, 13)
+
+
+def read_only(array):
+    array = array.astype(float)
+    array.flags.writeable = False
+    return array
+
+
+@pytest.mark.parametrize(
+    "dress",
+    [
+        read_only,
+        np.ndarray.tolist,
+        lambda a: a.astype(">f8"),
+        lambda a: a.astype("i2"),
+        lambda a: np.repeat(a * 1.0, 2, -1)[..., ::2],
+    ],
+)
+def test_unusual_arrays_give_the_same_answer(dress):
+    expected = cs.recover(A * 1.0, B * 1.0, lam=5).x
+    np.testing.assert_allclose(
+        cs.recover(dress(A), dress(B), lam=5, weights=dress(np.ones(30)), x0=dress(np.zeros(30))).x, expected
+    )
+
+
+def test_inputs_are_untouched(form):
+    arrays = A * 1.0, B * 1.0, np.ones(30), np.ones(30)
+    copies = [array.copy() for array in arrays]
+    cs.recover(form(arrays[0]), arrays[1], residual=1, weights=arrays[2], x0=arrays[3], debias=True)
+    assert all(map(np.array_equal, arrays, copies))
+
+
+def test_shapes_follow_b(form):
+    assert cs.recover(form(A), B, lam=5).x.shape == (30,)
+    assert cs.recover(form(A), B[:, None], lam=5).x.shape == (30, 1)
+    several = np.column_stack([B, -2 * B, 0 * B, B[::-1]])
+    result = cs.recover(form(A), several, lam=5)
+    assert result.x.shape == (30, 4)
+    for k, column in enumerate(several.T):
+        np.testing.assert_allclose(result.x[:, k], cs.recover(form(A), column, lam=5).x)
+    assert cs.recover(form(A), several, lam=5, x0=result.coef).nit == 0
+    assert cs.recover(form(A), several, residual=1).lam.shape == (4,)
+
+
+def test_foreign_operators():
+    expected = cs.recover(A, B, lam=5).objective
+    out = np.empty(12)
+    duck = SimpleNamespace(shape=A.shape, matvec=lambda x: np.matmul(A, x, out=out), rmatvec=lambda y: A.T @ y)
+    for operator in (duck, pylops.MatrixMult(A * 1.0)):
+        assert cs.recover(operator, B, lam=5).objective == pytest.approx(expected, rel=1e-6)
+    x = np.zeros(64, dtype=complex)
+    x[[3, 40]] = 1, 2j
+    fourier = pylops.Restriction(
+        64, np.random.default_rng(0).choice(64, 24, False), dtype=complex
+    ) @ pylops.signalprocessing.FFT(64)
+    np.testing.assert_allclose(cs.recover(fourier, fourier @ x, residual=0).x, x, atol=1e-7)
+
+
+@pytest.mark.parametrize("wrong", [lambda y: 1.01 * A.T @ y, lambda y: np.linalg.pinv(A) @ y, lambda y: np.zeros(30)])
+def test_wrong_adjoint_is_named(wrong):
+    operator = LinearOperator(A.shape, lambda x: A @ x, wrong, dtype=float)
+    for call in (lambda: cs.recover(operator, B, lam=5), lambda: cs.operators.adjoint_test(operator)):
+        with pytest.raises(ValueError, match="A fails the adjoint test"):
+            call()
+    with pytest.raises(ValueError, match="basis fails the adjoint test"):
+        cs.recover(np.eye(12), B, lam=5, basis=operator)
+
+
+def test_missing_conjugate_is_named():
+    C = A + 1j * A[::-1]
+    with pytest.raises(ValueError, match="adjoint test"):
+        cs.recover(LinearOperator(C.shape, lambda x: C @ x, lambda y: C.T @ y), B, lam=5)
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ({"A": np.where(A == 3, np.nan, A)}, "A contains NaN"),
+        ({"A": np.where(A == 3, np.inf, A), "b": 0 * B}, "A contains NaN or infinite"),
+        ({"A": sparse.csr_array(np.where(A == 3, np.inf, A))}, "A contains NaN or infinite"),
+        ({"A": np.where(A == 3, np.nan, A), "basis": "dct"}, "A contains NaN"),
+        ({"A": A[0]}, "A must be a matrix"),
+        ({"A": "A.npy"}, "A must be an array of numbers"),
+        ({"A": lambda x: x}, "matvec and rmatvec"),
+        ({"A": LinearOperator(A.shape, lambda x: A @ x, dtype=float)}, "no adjoint"),
+        ({"b": B * np.inf}, "b contains NaN or infinite"),
+        ({"b": B[:-1]}, "A has 12 rows"),
+        ({"b": B[None]}, "A has 12 rows"),
+        ({"b": []}, "b is empty"),
+        ({"lam": -1}, "lam must be nonnegative"),
+        ({"lam": np.nan}, "lam must be finite"),
+        ({"lam": "1"}, "lam must be a real number"),
+        ({"noise": 1}, "at most one of"),
+        ({"weights": -np.ones(30)}, "weights must be nonnegative"),
+        ({"weights": np.ones(12)}, "weights has 12 entries"),
+        ({"x0": np.ones(12)}, "x0 has shape"),
+        ({"method": "omp"}, "unknown method 'omp'"),
+        ({"basis": "bior2.2"}, "'bior2.2' is not orthonormal"),
+        ({"basis": "wavelet"}, "unknown wavelet"),
+        ({"basis": np.eye(5)}, "basis makes signals of length 5"),
+        ({"basis": "dct", "nonneg": True}, "nonneg cannot be combined"),
+        ({"shape": (5, 5)}, "holds 25 values"),
+        ({"max_iter": 1.5}, "max_iter must be a whole number"),
+        ({"callback": 1}, "callback must be a function"),
+    ],
+)
+def test_bad_input(change, cause):
+    with pytest.raises((ValueError, TypeError), match=cause):
+        cs.recover(**{"A": A, "b": B, "lam": 1} | change)
+
+
+def test_result_is_frozen_and_short():
+    result = cs.recover(A, B, lam=5)
+    with pytest.raises(FrozenInstanceError):
+        result.x = 0
+    assert len(repr(result)) < 200
+    assert f"<td>nit</td><td>{result.nit}</td>" in result._repr_html_()
+    assert len({len(column) for column in result.history.values()}) == 1
+    assert result.history["objective"][-1] == pytest.approx(result.objective)

@@ -1,0 +1,104 @@
+import numpy as np
+import pytest
+import pywt
+from scipy import fft, linalg, ndimage
+from scipy.sparse.linalg import LinearOperator
+
+from csrecover import operators
+
+SHAPES = [(16,), (1001,), (33, 47), (8, 12), (5, 6, 7), (1, 9)]
+
+
+def draw(shape):
+    return np.random.default_rng(0).standard_normal(shape)
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_every_adjoint(shape):
+    n, kernel = int(np.prod(shape)), draw((4,) * len(shape))
+    for A in (
+        operators.gaussian(5, n),
+        operators.bernoulli(5, n),
+        operators.sampling(shape, n // 2),
+        operators.partial_dct(shape, n // 2),
+        operators.partial_fourier(shape, n // 2),
+        operators.partial_hadamard(2 ** n.bit_length(), n),
+        operators.dct(shape),
+        *(operators.wavelet(shape, name) for name in ("haar", "db4", "sym8", "coif2")),
+        *(operators.convolution(shape, kernel, boundary=border) for border in ("periodic", "reflect", "zero")),
+        operators.convolution(shape, kernel * (1 + 2j), boundary="reflect"),
+    ):
+        assert isinstance(A, LinearOperator)
+        assert operators.adjoint_test(A) < 1e-13
+        assert operators.adjoint_test(A.H) < 1e-13
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_subsampled_transforms(shape):
+    x, mask = draw(shape), np.arange(np.prod(shape)).reshape(shape) % 3 == 0
+    for make, full in (
+        (operators.sampling, x),
+        (operators.partial_dct, fft.dctn(x, norm="ortho")),
+        (operators.partial_fourier, np.fft.fftn(x, norm="ortho")),
+    ):
+        for keep in (mask, mask.astype(int), np.flatnonzero(mask)):
+            np.testing.assert_allclose(make(shape, keep) @ x.ravel(), full[mask], atol=1e-12)
+        A = make(shape, 4, seed=1)
+        np.testing.assert_allclose(A @ np.c_[x.ravel(), 2 * x.ravel()], np.outer(full.flat[A.indices], [1, 2]))
+
+
+@pytest.mark.parametrize("n", [1, 2, 32, 256, 2048])
+def test_hadamard(n):
+    x = draw(n)
+    np.testing.assert_allclose(operators.partial_hadamard(n, n) @ x, linalg.hadamard(n) @ x / np.sqrt(n), atol=1e-12)
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.parametrize("side", [3, 4])
+@pytest.mark.parametrize(("boundary", "mode"), [("periodic", "wrap"), ("reflect", "reflect"), ("zero", "constant")])
+def test_convolution_is_ndimages(shape, side, boundary, mode):
+    x, kernel = draw(shape), draw((side,) * len(shape)) + 1
+    result = operators.convolution(shape, kernel, boundary=boundary) @ x.ravel()
+    np.testing.assert_allclose(result, ndimage.convolve(x, kernel, mode=mode).ravel(), atol=1e-12)
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_wavelets_are_tight(shape):
+    W, x = operators.wavelet(shape, "db3"), draw(shape).ravel()
+    np.testing.assert_allclose(W @ (W.H @ x), x, atol=1e-10)
+
+
+def test_wavelet_layout_is_pywavelets():
+    x = draw((32, 48))
+    expected = pywt.coeffs_to_array(pywt.wavedec2(x, "db2", "periodization", 3))[0]
+    np.testing.assert_allclose(operators.wavelet(x.shape, "db2", 3).H @ x.ravel(), expected.ravel(), atol=1e-12)
+
+
+def test_random_matrices_and_masks():
+    A = operators.gaussian(20, 50, orthonormal=True, seed=0).A
+    np.testing.assert_allclose(A @ A.T, np.eye(20), atol=1e-12)
+    assert set(np.unique(operators.bernoulli(4, 50, seed=0).A)) == {-0.5, 0.5}
+    assert np.linalg.norm(operators.gaussian(400, 50, seed=0).A, axis=0).mean() == pytest.approx(1, abs=0.02)
+    mask = operators.variable_density((40, 50), 0.25, seed=0)
+    assert mask.sum() == 500
+    assert mask[:3, :3].mean() > 3 * mask[15:25, 20:30].mean()
+
+
+@pytest.mark.parametrize(
+    ("call", "cause"),
+    [
+        (lambda: operators.wavelet(64, "dmey"), "'dmey' is not orthonormal"),
+        (lambda: operators.wavelet(64, "bior2.2"), "'bior2.2' is not orthonormal"),
+        (lambda: operators.wavelet(64, "db2", 30), "level must be at most"),
+        (lambda: operators.partial_hadamard(12, 3), "power of 2"),
+        (lambda: operators.sampling(5, 6), "6 of only 5"),
+        (lambda: operators.sampling(5, [1, 1]), "distinct indices"),
+        (lambda: operators.sampling((2, 3), np.ones((3, 2), dtype=bool)), "mask of shape"),
+        (lambda: operators.dct(0), "shape must be at least 1"),
+        (lambda: operators.convolution((4, 4), [1, 2]), "kernel has 1 axes"),
+        (lambda: operators.gaussian(5, 3, orthonormal=True), "m ≤ n"),
+    ],
+)
+def test_bad_input(call, cause):
+    with pytest.raises(ValueError, match=cause):
+        call()

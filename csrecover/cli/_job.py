@@ -127,7 +127,8 @@ class Plan:
             record |= reference.scores(before, after)
         figure = None
         if job.picture is not None:
-            figure = replace(result, image=after, _observed=before).plot(reference and reference.image)
+            truth, peak = (None, None) if reference is None else (reference.image, reference.peak)
+            figure = replace(result, image=after, _observed=before).plot(truth, data_range=peak)
         export = scene.save(job.output, result.image, self.depth, self.outputs.overwrite)
         if job.picture is not None:
             self.outputs.save_picture(job.picture, figure)

@@ -51,6 +51,8 @@ def _best_lasso(solver: Solver, zero: Fit, variance: float) -> tuple[Fit, float,
     fit, lam = solver.unpenalised(zero)
     best = fit, lam, _risk(solver, fit.x, fit.rr, lam, variance)[0]
     lowest, worse = 1e-7 * lam, 0
+    # Near the phase transition the risk rises a little before it falls. A matrix makes it cheap to wait for that.
+    patience = 1.05 if solver.term.A.matrix is None else 1.4
     while lam > lowest and worse < 2 and not solver.monitor.halted:
         lam *= _STEP
         fit = solver.solve(fit, lam, _ROUGH)
@@ -58,7 +60,7 @@ def _best_lasso(solver: Solver, zero: Fit, variance: float) -> tuple[Fit, float,
         risk, used = _risk(solver, x, fit.rr, lam, variance)
         if risk < best[2]:
             best = fit, lam, risk
-        worse = worse + 1 if risk > 1.05 * best[2] else 0
+        worse = worse + 1 if risk > patience * best[2] else 0
         if used > _CROWDED:
             break
     return best

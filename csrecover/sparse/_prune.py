@@ -31,11 +31,13 @@ class Pruner:
         self._refitter = Refitter(term, lasso.nonneg, rough=True)
 
     def prune(self, fit: Fit, risk: float) -> Pruned | None:
-        """`risk` is the variance of the noise that the lasso saw. None if too few measurements are to spare."""
+        """`risk` is the variance of the noise that the lasso saw. None if no sparse fit comes near it."""
         support = np.flatnonzero((np.abs(fit.x) ** 2 * self._energy > 0.1 * self._parts * risk) | self._free)
         if self._parts * support.size >= self._size - 1:
             return None
         refit = self._polish(self._eliminate(self._refitter.refit(support, fit)))
+        if self._variance(refit) > 1.3 * risk:
+            return None
         scores = self._scores(refit)[refit.support]
         faint = np.count_nonzero(scores < 2 * self._threshold(scores)) - 1  # One alone proves nothing.
         return Pruned(refit.fit.x, max(faint, 0) / tested if (tested := np.isfinite(scores).sum()) else 0.0)

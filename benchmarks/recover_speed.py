@@ -3,6 +3,8 @@
 Each peer runs at the loosest tolerance that reaches that accuracy, in its fastest variant and memory layout.
 """
 
+import contextlib
+import io
 import logging
 import warnings
 from functools import partial
@@ -20,6 +22,13 @@ ACCURACY = 1e-6
 TOLERANCES = 10 ** -np.arange(2, 14, 0.5)
 
 
+@contextlib.contextmanager
+def silence():
+    with contextlib.redirect_stdout(io.StringIO()):  # spgl1 prints even when told not to.
+        yield
+
+
+@silence()
 def peer_seconds(solve, error, tolerances=TOLERANCES):
     """The time at the loosest sufficient tolerance, and the error there (or at the best, if none suffices)."""
     errors = {}
@@ -52,17 +61,18 @@ def explicit(name, A, b, share):
     # spgl1 solves the lasso by its ℓ1 radius, which it is handed from the exact solution.
     radius = np.abs(cs.recover(A, b, lam=lam, tol=1e-10).x).sum()
     spg_time, spg_error = peer_seconds(lambda tol: spgl1.spg_lasso(A, b, radius, opt_tol=tol, iter_lim=30_000)[0], gap)
-    ours = problems.seconds(lambda: cs.recover(A, b, lam=lam))
+    ours, by_column = (problems.seconds(partial(cs.recover, matrix, b, lam=lam)) for matrix in (A, columns))
     reference = celer.Lasso(lam / len(b), fit_intercept=False, tol=1e-12, max_iter=200).fit(columns, b).coef_
     agreement = abs(result.objective / problems.lasso_objective(A, b, lam, reference) - 1)
     fastest = min(peers, key=peers.get)
     missed = "" if spg_error <= ACCURACY else f" (stops at {spg_error:.0e})"
     print(
-        f"| {name}, {share} | {1e3 * ours:.1f} | {1e3 * peers[fastest]:.1f} ({fastest}) | {ours / peers[fastest]:.2f} "
+        f"| {name}, {share} | {1e3 * ours:.1f} ({1e3 * by_column:.1f}) "
+        f"| {1e3 * peers[fastest]:.1f} ({fastest}) | {ours / peers[fastest]:.2f} "
         f"| {1e3 * spg_time:.0f}{missed} | {spg_time / ours:.0f}× | {agreement:.0e} |",
         flush=True,
     )
-    return ours / peers[fastest]
+    return ours / peers[fastest], spg_time / ours
 
 
 def operator(power, seed):
@@ -92,7 +102,7 @@ def main():
     logging.disable(logging.CRITICAL)
     if options.part != "operator":
         print(
-            "| problem, λ/‖Aᵀb‖∞ | ours, ms | fastest peer, ms | ratio | spgl1, ms | speed-up | objective off celer's |"
+            "| problem, λ/‖Aᵀb‖∞ | ours (by column), ms | fastest peer, ms | ratio | spgl1, ms | speed-up | objective off celer's |"
         )
         cases = [
             ("Gaussian 1024×4096", problems.gaussian(1024, 4096, 160, options.seed, orthonormal=True), (0.1, 0.01)),
@@ -100,7 +110,9 @@ def main():
             ("single-pixel", problems.single_pixel(options.data), (0.1, 0.05, 0.01)),
         ]
         ratios = [explicit(name, A, b, share) for name, (A, b, _), shares in cases for share in shares]
-        print(f"geometric mean {problems.geometric_mean(ratios):.2f}, largest {max(ratios):.2f}")
+        to_peer, over_spgl1 = np.transpose(ratios)
+        print(f"to the fastest peer: geometric mean {problems.geometric_mean(to_peer):.2f}, most {max(to_peer):.2f}")
+        print(f"over spgl1: geometric mean {problems.geometric_mean(over_spgl1):.0f}×, least {min(over_spgl1):.1f}×")
     if options.part != "explicit":
         print("| n | ours, s | spgl1, s | speed-up | our products | ms an iteration | ms for the bare products |")
         for power in (17, 20):

@@ -20,7 +20,7 @@ class _ShownOnce(Figure):
         from IPython.display import publish_display_data
 
         picture = io.BytesIO()
-        self.savefig(picture, format="png")
+        self.savefig(picture, format="png", dpi=85)
         publish_display_data({"image/png": picture.getvalue(), "text/plain": "<Figure>"})
         if "inline" in mpl.get_backend():
             pyplot.close(self)

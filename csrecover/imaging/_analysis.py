@@ -19,7 +19,9 @@ from ._result import Outcome
 from ._start import wiener_start
 from ._system import Block, Iterate, Splitting
 from ._threads import Team
-from ._weights import C
+
+_PILOT_TOL, _PILOT_LENGTH = 0.03, 20
+_PILOT_STRENGTH = 0.6  # Lighter weights keep the faint detail that the final ones should know of.
 
 _PIXELS_PER_THREAD = 50_000  # with fewer, handing the work over takes longer than doing it
 _PIXELS_PER_FFT_THREAD = 300_000
@@ -33,12 +35,13 @@ class Problem:
     system: Splitting
     penalties: list[FramePenalty]
 
-    def reweight(self) -> None:
+    def reweight(self, strength: float) -> None:
         for penalty in self.penalties:
-            penalty.reweight()
+            penalty.reweight(strength)
         self.settle()
 
     def settle(self) -> None:
+        """Make the system ready after a change of weights. A mirrored margin is not penalised a second time."""
         if self.grid.has_mirror:
             for penalty in self.penalties:
                 penalty.confine(self.grid.unmirrored())
@@ -48,7 +51,7 @@ class Problem:
 def restore(
     piece: Piece, sides: Sequence[Sides], request: Request, chosen: Calibration, monitor: Monitor, threads: int = 1
 ) -> Outcome:
-    """Solve the problem with the given `lam`, or else reweight it after each of a few short pilot runs."""
+    """Solve with the given `lam`, or else take the weights from the start, and again from a short pilot run."""
     with Team(max(1, min(threads, piece[0].size // _PIXELS_PER_THREAD))) as team:
         problem = build(piece, sides, request, chosen, team)
 
@@ -56,15 +59,19 @@ def restore(
             result = chosen.units.leave(point.image[problem.grid.inside])
             return np.maximum(result, 0) if request.nonneg else result
 
-        for length in () if request.lam is not None else C["_pilots"]:
-            problem.reweight()
-            # The pilots are the same for every method, so that all go on to solve one problem.
-            for point in itertools.islice(monitor.follow(problem.system.iterates(), picture), length):
+        if request.lam is None:
+            # The pilot is the same for every method and tolerance, so that all go on to solve one problem.
+            problem.reweight(_PILOT_STRENGTH)
+            for point in itertools.islice(monitor.follow(problem.system.iterates(), picture), _PILOT_LENGTH):
                 monitor.record(residual=point.norm)
+                if point.norm <= _PILOT_TOL:
+                    break
             if monitor.halted:
                 return Outcome(picture(point), False, point.norm, monitor.nit, monitor.history())
+            problem.reweight(1.0)
+        elif problem.grid.has_mirror:
+            problem.settle()
 
-        problem.reweight() if request.lam is None else problem.settle()
         best = None
         for point in monitor.follow(problem.system.iterates(plain=request.method == "dppm-plain"), picture):
             monitor.record(residual=point.norm)
@@ -88,7 +95,7 @@ def build(piece: Piece, sides: Sequence[Sides], request: Request, chosen: Calibr
         b = units.rotate(fill_holes(units.rotate_back(b), known))
     b, known = grid.extend(b), grid.embed(known)
     complete = bool(known.all())
-    start = wiener_start(b, None if complete else known.any(axis=0), K, chosen.amplitudes, workers)
+    start = wiener_start(b, None if complete else np.max(known, axis=0), K, chosen.amplitudes, workers)
 
     levels = zip(frame(request.wavelet, len(grid.shape)), chosen.weights, strict=True)
     penalties = [FramePenalty(level, weights, grid.shape, dtype, team) for level, weights in levels]
@@ -97,11 +104,12 @@ def build(piece: Piece, sides: Sequence[Sides], request: Request, chosen: Calibr
     least_squares = None
     if complete and not request.poisson:
         least_squares = (K, _fourier.forward(b, workers))
-    else:
-        data = PoissonData if request.poisson else GaussianData
-        blocks.append(data(b, known, K, float(np.exp(C["nu"]) * mu ** C["nu_p"]), units))
+    elif request.poisson:
+        blocks.append(PoissonData(b, known, K, 0.23 * mu**0.75, units))
+    else:  # The metric is a compromise: observed pixels would like 1, and the others μ.
+        blocks.append(GaussianData(b, known, K, 1.1 * mu**0.75, units))
     if request.nonneg or grid.has_mirror:
-        blocks.append(Constraint(b, grid, float(np.exp(C["z"])) * mu, units, nonneg=request.nonneg))
+        blocks.append(Constraint(b, grid, (0.37 if grid.has_mirror else 0.1) * mu, units, nonneg=request.nonneg))
     system = Splitting(blocks, start, chosen.objective * b.size, least_squares, workers)
     system.seed()
     return Problem(grid, system, penalties)

@@ -10,17 +10,26 @@ from scipy import fft
 
 from .._checks import Array
 from ._frames import frame
+from ._model_error import allow_for_model_error
 from ._noise import white_noise
 from ._request import Request
 from ._spectrum import amplitudes, periodogram
 from ._units import Units
-from ._weights import Weights, choose_weights, uniform_weights
+from ._weights import (
+    Weights,
+    adaptive_weights,
+    best_uniform_weight,
+    describe_bands,
+    objective_per_pixel,
+    uniform_weights,
+)
 
 Piece = tuple[Array, Array | None]  # part of a picture, channels last, and which of its pixels are valid
 
 _CROP_SIDE = {1: 2**14, 2: 256, 3: 64}
 _CROPS_PER_AXIS = {1: 8, 2: 3, 3: 2}
 _FRAMES = 3
+_FEW_HOLES = 0.02  # more, once filled, would pass for correlated noise
 _LEAST_NOISE = 1e-4  # as a share of the picture's spread; single precision can tell no less
 
 
@@ -68,7 +77,10 @@ def calibrate(pieces: Sequence[Piece], request: Request, *, whole: bool) -> Cali
     elif request.noise is not None:
         noise = request.noise
     else:
-        noise = spread * white_noise(samples, known, kernel)
+        white = white_noise(
+            [x[:1] for x in rotated], [None if v is None else np.min(v, axis=0) for v in known], kernel
+        )
+        noise = spread * (allow_for_model_error(white, observed, max(kernel.shape)) if missing < _FEW_HOLES else white)
     scale = max(noise, _LEAST_NOISE * spread)
     signal = amplitudes(observed, (scale / spread) ** 2) * (spread / scale) ** 2
 
@@ -76,8 +88,9 @@ def calibrate(pieces: Sequence[Piece], request: Request, *, whole: bool) -> Cali
     to_solver = scale if request.poisson else 1 / scale  # what becomes of a weight in the solver's units
     detail = max(_detail(filled) * spread / scale, 1e-3)
     if request.lam is None:
-        weights, weight = choose_weights(levels, kernel, signal, missing, request)
-        lam, objective = weight / to_solver, 1.0
+        bands = describe_bands(levels, kernel, signal, missing)
+        weights = adaptive_weights(levels, bands, request)
+        lam, objective = best_uniform_weight(bands, request) / to_solver, objective_per_pixel(bands)
     else:
         weights = uniform_weights(levels, channels, request.lam * to_solver, detail)
         lam, objective = request.lam, float(weights[0].mu.mean()) * detail**2

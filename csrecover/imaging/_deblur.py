@@ -4,23 +4,18 @@ import sys
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import Array, choice, integer, number, numeric, optional_callable
 from .._result import warn_stopped_short
-from ..monotone import Monitor
-from ._analysis import restore
-from ._calibration import calibrate, crops
-from ._layout import BOUNDARIES, Layout, check_kernel, check_mask, check_values, result_dtype
+from ._eager import deblur_eagerly
+from ._layout import BOUNDARIES, Layout, check_kernel, check_mask, check_values
 from ._request import Request
-from ._result import DeblurResult, verdict
-from ._threads import available_threads
-from ._tiles import Tiling, restore_tiles
+from ._result import DeblurResult
 
 _METHODS = ("dppm", "dppm-plain", "dppm-paper", "spg", "fista")
 _ANALYSIS_METHODS = _METHODS[:2]
-_TOL = {"analysis": 0.02, "synthesis": 1e-2}
+_TOL = {"analysis": 0.02, "synthesis": 0.01}
 _MAX_ITER = {"analysis": 500, "synthesis": 10_000}
 
 
@@ -89,8 +84,8 @@ def deblur(
     method : {"dppm", "dppm-plain", "dppm-paper", "spg", "fista"}
         The last three need ``model="synthesis"``.
     tol : float, optional
-        For the analysis model, the bound on the scaled residual of the optimality system (default 0.02). For the
-        synthesis model, the bound on the relative duality gap (default 0.01).
+        The bound on the scaled residual of the optimality system (default 0.02; below 0.0005 the work is done in
+        double precision) or, for the synthesis model, on the relative duality gap (default 0.01).
     max_iter : int, optional
         By default 500 for the analysis model, and 10,000 for the synthesis model.
     tile : int, optional
@@ -138,23 +133,20 @@ def deblur(
     optional_callable("callback", callback)
     lazy = "dask.array" in sys.modules and isinstance(image, sys.modules["dask.array"].Array)
     _check_combination(request, {"tile": tile is not None, "frames": frames, "a Dask array": lazy})
+    observed: Any = image if lazy else numeric("image", image)
+    layout = Layout.of(observed.shape, request.kernel, frames=frames, alpha=alpha)
     if lazy:
         from ._lazy import deblur_lazily
 
         if callback is not None:
             raise ValueError("callback cannot be used with a Dask array, whose tiles are restored later and elsewhere")
-        return deblur_lazily(image, mask, request, tile, frames=frames, alpha=alpha)
+        return deblur_lazily(observed, mask, layout, request, tile)
 
-    observed = numeric("image", image)
-    layout = Layout.of(observed.shape, request.kernel, frames=frames, alpha=alpha)
     valid = None if mask is None else layout.standard_mask(check_mask(mask))
-    check_values(
-        layout.original(layout.colours(layout.standard(observed))),
-        None if valid is None else layout.original(valid),
-        poisson=request.poisson,
-    )
-    result = _deblur_now(observed, valid, layout, request, tile, callback, progress)
-    if not result.success and not result.message.startswith("stopped by the callback"):
+    colours = layout.original(layout.colours(layout.standard(observed)))
+    check_values(colours, None if valid is None else layout.original(valid), poisson=request.poisson)
+    result = deblur_eagerly(observed, valid, layout, request, tile, callback, progress)
+    if not result.success:
         warn_stopped_short(result.message)
     return result
 
@@ -177,63 +169,3 @@ def _check_combination(request: Request, in_pieces: dict[str, bool]) -> None:
         for name, used in {"poisson": request.poisson, "nonneg": request.nonneg, **in_pieces}.items():
             if used:
                 raise ValueError(f"{name} needs model='analysis'; model='synthesis' is the plain textbook problem")
-
-
-def _deblur_now(
-    observed: Array,
-    valid: Array | None,
-    layout: Layout,
-    request: Request,
-    tile: int | None,
-    callback: Callable[[Array], object] | None,
-    progress: bool | None,
-) -> DeblurResult:
-    image = np.array(observed, result_dtype(observed.dtype), order="C")  # Alpha stays as it is copied here.
-    pictures, out = layout.colours(layout.standard(observed)), layout.colours(layout.standard(image))
-    places = crops(pictures.shape, request.kernel.shape)
-    samples = [(pictures[place], None if valid is None else valid[place]) for place in places]
-    chosen = calibrate(samples, request, whole=samples[0][0].shape == pictures.shape[1:])
-    tiling = Tiling.of(pictures.shape[1:-1], pictures.shape[-1], request, tile)
-    textbook = request.model == "synthesis"
-    count = 1 if textbook else len(pictures) * len(tiling.places)
-    cancelled = False
-
-    def report(picture: Array | None = None) -> Any:
-        nonlocal cancelled
-        if callback is not None:
-            if picture is not None:
-                out[0] = picture
-            try:
-                cancelled = callback(image.copy()) is True
-            except StopIteration:
-                cancelled = True
-        return cancelled
-
-    if count > 1:
-        outcome, _ = restore_tiles((pictures, valid), out, tiling, request, chosen, report, progress)
-    else:
-        piece = (pictures[0], None if valid is None else valid[0])
-        follower = None if callback is None else report
-        if textbook:
-            from ._synthesis import restore_in_basis
-
-            outcome = restore_in_basis(piece, request, chosen, follower, progress)
-        else:
-            sides = [(request.boundary, request.boundary)] * request.kernel.ndim
-            with Monitor(request.max_iter, follower, progress, "deblur") as monitor:
-                outcome = restore(piece, sides, request, chosen, monitor, available_threads())
-        out[0] = outcome.image
-    measure = "gap" if textbook else "residual"
-    message = verdict(outcome.success, measure, outcome.residual, outcome.nit, request.tol, request.max_iter, cancelled)
-    return DeblurResult(
-        image,
-        chosen.lam,
-        chosen.noise,
-        outcome.success,
-        message,
-        outcome.nit,
-        outcome.residual,
-        count,
-        outcome.history,
-        observed,
-    )

@@ -9,7 +9,7 @@ from scipy import fft
 
 from .._checks import Array
 
-_COSINE_TAPS = {1: 4, 2: 4, 3: 3}  # by the number of axes; there are taps^axes − 1 bands
+_COSINE_TAPS = {1: 8, 2: 4, 3: 3}  # by the number of axes; there are taps^axes − 1 bands
 _WAVELET_LEVELS = 2
 
 
@@ -51,10 +51,10 @@ class Level:
         return [np.abs(self.response(f, self.step) * self.approach(f)) ** 2 for f in axes]
 
     def weigh(self, spectrum: Array, axes: Sequence[Array]) -> Array:
-        """For each band, the sum of `spectrum` times the band's squared magnitude."""
+        """For each of a stack of spectra and each band, the sum of the spectrum times the band's squared magnitude."""
         for gain in self.gains(axes):
-            spectrum = np.einsum("f...,kf->...k", spectrum, gain)
-        return spectrum.ravel()[1:]
+            spectrum = np.einsum("sf...,kf->s...k", spectrum, gain)
+        return spectrum.reshape(len(spectrum), -1)[:, 1:]
 
     def energy(self, mu: Array, axes: Sequence[Array]) -> Array:
         """The spectrum of Wᵀ diag(mu) W."""

@@ -6,6 +6,7 @@ beyond the picture's last pixel and, the grid being periodic, the second half li
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from scipy import fft
@@ -18,23 +19,17 @@ _GAP = 4  # pixels between the two halves of a margin, so that the frame does no
 
 
 class Grid:
-    def __init__(
-        self, picture: Sequence[int], kernel: Sequence[int], sides: Sequence[Sides], multiple: int = 1
-    ) -> None:
-        """`picture` and `kernel` are shapes. A side that has a margin is made divisible by `multiple`."""
+    def __init__(self, picture: Sequence[int], kernel: Sequence[int], sides: Sequence[Sides]) -> None:
+        """`picture` and `kernel` are shapes."""
         self.picture, self.sides = tuple(picture), tuple(sides)
-        steps = [multiple] * (len(picture) - 1) + [max(multiple, 8)]  # Lines are whole vectors.
+        steps = [1] * (len(picture) - 1) + [8]  # Lines are whole vectors.
         self.shape = tuple(
             size if low == "periodic" else step * fft.next_fast_len(-(-(size + width + _GAP) // step), real=True)
             for size, width, (low, _), step in zip(picture, kernel, sides, steps, strict=True)
         )
         self.size = math.prod(self.shape)
-        self.inside = (..., *map(slice, picture))
+        self.inside: tuple[Any, ...] = (..., *map(slice, picture))
         self._mirrors = [(axis, *pair) for axis in range(-len(picture), 0) if len((pair := self._mirror(axis))[0])]
-
-    @property
-    def has_margin(self) -> bool:
-        return self.shape != self.picture
 
     @property
     def has_mirror(self) -> bool:

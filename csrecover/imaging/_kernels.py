@@ -8,10 +8,12 @@ parts of one array.
 
 from typing import Any
 
-from numba import uintp
+import numba
 
 from .._checks import Array
 from .._jit import kernel
+
+uintp: Any = numba.uintp
 
 
 @kernel
@@ -76,8 +78,11 @@ def frame_step(x: Array, out: Array, state: Any, bank: Any, scratch: Any, alpha:
 
 
 @kernel
-def magnitudes(p: Array, limit: Array, shares: Array, out: Array, start: int, stop: int) -> None:
-    """out = Σₖ shares[k] |soft(p[k], limit[k])| on lines `start` to `stop`, where k runs over the channels."""
+def magnitudes(p: Array, limit: Array, shares: Array, part: Any, out: Array, start: int, stop: int) -> None:
+    """out = Σₖ shares[k] (|p[k]| − part · min(|p[k]|, limit[k])) over the channels k, on lines `start` to `stop`.
+
+    With part = 1 each term is |soft(p, limit)|.
+    """
     n = uintp(p.shape[3])
     zero = shares[0] - shares[0]
     for line in range(start, stop):
@@ -86,8 +91,11 @@ def magnitudes(p: Array, limit: Array, shares: Array, out: Array, start: int, st
                 out[line, band, i] = zero
             for k in range(p.shape[0]):
                 share = shares[k]
+                if share == 0:
+                    continue
                 for i in range(n):
-                    out[line, band, i] += share * max(abs(p[k, line, band, i]) - limit[k, line, band, i], zero)
+                    size = abs(p[k, line, band, i])
+                    out[line, band, i] += share * (size - part * min(size, limit[k, line, band, i]))
 
 
 @kernel
@@ -99,7 +107,7 @@ def reweight(
         m = max(0, mixing · (sum of size over the lines around[l] and three positions) − own · size)
         limit ← top / (m + floor)
 
-    `mixing` is a sparse matrix over the bands. p moves with its threshold, so that soft(p, limit) stays as it was.
+    `mixing` is a matrix over the bands. p moves with its threshold, so that soft(p, limit) stays as it was.
     """
     mixing, own, top, floor = rule
     column, local, total = scratch

@@ -22,6 +22,8 @@ class Layout:
 
     @classmethod
     def of(cls, shape: tuple[int, ...], kernel: Array, *, frames: bool, alpha: bool | None) -> "Layout":
+        if any(size != size for size in shape):
+            raise ValueError("image has chunks of unknown size; call its compute_chunk_sizes() first")
         spare = len(shape) - frames - kernel.ndim
         if spare not in (0, 1):
             remedy = "; for a stack of frames pass frames=True" if spare == 2 and not frames else ""
@@ -97,5 +99,5 @@ def check_values(image: Array, valid: Array | None, *, poisson: bool) -> None:
         raise ValueError(f"poisson=True needs photon counts, but image has negative values (down to {image.min():g})")
 
 
-def result_dtype(dtype: np.dtype[Any]) -> type:
+def result_dtype(dtype: np.dtype[Any]) -> Any:
     return np.float32 if dtype.kind == "f" and dtype.itemsize <= 4 else np.float64

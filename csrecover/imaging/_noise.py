@@ -1,4 +1,4 @@
-"""Estimating the noise of a blurred picture."""
+"""Estimating the white noise of a blurred picture."""
 
 import math
 from collections.abc import Sequence

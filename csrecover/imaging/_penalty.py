@@ -13,7 +13,7 @@ from . import _fourier, _kernels
 from ._frames import Level, neighbouring_lines
 from ._system import Block
 from ._threads import Team
-from ._weights import Weights
+from ._weights import OWN_DISCOUNT, SHRINKAGE_IGNORED, Weights
 
 _MAX_UNROLLED = 40  # longer filters go to the kernel as arrays, since unrolling them takes long to compile
 
@@ -23,7 +23,7 @@ class FramePenalty(Block):
 
     mu: Array
 
-    def __init__(self, level: Level, weights: Weights, shape: Sequence[int], dtype: type, team: Team) -> None:
+    def __init__(self, level: Level, weights: Weights, shape: Sequence[int], dtype: Any, team: Team) -> None:
         self._level, self._weights, self._shape, self._team, self._real = level, weights, tuple(shape), team, dtype
         channels, bands = weights.mu.shape
         lines, n = math.prod(shape[:-1]), shape[-1]
@@ -71,7 +71,7 @@ class FramePenalty(Block):
 
         return sum(self._team.map(run, self._strips)) + sum(map(run, self._seams))
 
-    def reweight(self) -> None:
+    def reweight(self, strength: float) -> None:
         """Set the weights from the present coefficients: light where they are large, heavy where they are small."""
         weights, real = self._weights, self._real
         if self._sizes is None:
@@ -84,10 +84,10 @@ class FramePenalty(Block):
         )
 
         def measure(k: int, span: tuple[int, int]) -> None:
-            _kernels.magnitudes(self.p, self.limit, shares[k], sizes, *span)
+            _kernels.magnitudes(self.p, self.limit, shares[k], real(1 - SHRINKAGE_IGNORED), sizes, *span)
 
         def update(k: int, span: tuple[int, int]) -> None:
-            rule = (mixing, real(weights.own), tops[k], floors[k])
+            rule = (mixing, real(OWN_DISCOUNT), real(strength) * tops[k], floors[k])
             scratch = (_aligned((n + 2,), real), _aligned((bands, n), real), _aligned((n,), real))
             _kernels.reweight(sizes, self.p[k], self.limit[k], around, rule, scratch, *span)
 

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from .._checks import Array
 from .._result import Result, warn_stopped_short
+from ._request import Request
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,11 +64,11 @@ class DeblurResult(Result):
 
     def compute(self, **options: Any) -> "DeblurResult":
         """The result with everything lazy computed, in one pass. `options` go to `dask.compute`."""
-        lazy = {item.name: getattr(self, item.name) for item in fields(self) if item.name != "_observed"}
         if not hasattr(self.image, "dask"):
             return self
         import dask
 
+        lazy = {item.name: getattr(self, item.name) for item in fields(self) if item.name != "_observed"}
         result = replace(self, **dask.compute(lazy, **options)[0])
         if not result.success:
             warn_stopped_short(result.message)
@@ -81,13 +82,19 @@ class DeblurResult(Result):
         return [(name, "<delayed>" if text.startswith("Delayed") else text) for name, text in super()._summary()]
 
 
-def verdict(success: bool, measure: str, residual: float, nit: int, tol: float, max_iter: int, cancelled: bool) -> str:
+def verdict(outcome: Outcome, request: Request, cancelled: bool) -> str:
     """Why a run ended, with a remedy if it stopped short."""
-    reached = f"{measure} {residual:.2g} after {nit} iterations"
-    if success:
+    measure = "gap" if request.model == "synthesis" else "residual"
+    reached = f"{measure} = {outcome.residual:.1e} after {outcome.nit} iterations"
+    if outcome.success:
         return f"converged: {reached}"
     if cancelled:
-        return f"stopped by the callback: {reached}"
-    if nit >= max_iter:
-        return f"stopped at max_iter: {reached}, where tol is {tol:.2g}; raise max_iter or tol"
-    return f"stalled: {reached}, where tol is {tol:.2g}; raise tol"
+        return f"stopped by the callback: {reached}; let it run longer to converge"
+    if request.method == "dppm-paper":
+        remedy = "the paper's settings do not suit this system, so use method='dppm'"
+    else:
+        remedy = "raise max_iter or tol" if outcome.nit >= request.max_iter else "rounding allows no more, so raise tol"
+    if outcome.residual <= request.tol:
+        return f"stopped at max_iter before the weights were final: {reached}; raise max_iter"
+    ending = "stopped at max_iter" if outcome.nit >= request.max_iter else "stalled"
+    return f"{ending}: {reached}, above tol = {request.tol:g}; {remedy}"

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import fft
 
 from .._checks import Array
 from . import _fourier
@@ -24,30 +25,37 @@ def falloff(axes: Sequence[Array], knee: float = 1e-4) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Periodogram:
-    """The power of a blurred picture at the frequencies that are fitted, as flat arrays."""
+    """The power of a blurred picture, and what is known of each frequency."""
 
     power: Array  # by channel and frequency
+    radius: Array  # the frequency's magnitude: 2 sin(π f) along an axis
     falloff: Array
-    gain: Array  # |K|²
+    gain: Array  # |K|², as the window smears it
+    fitted: Array  # whether the frequency is high enough to be trusted
+    averaged: int  # how many samples the power is the mean of
 
 
 def periodogram(samples: Sequence[Array], kernel: Array, *, periodic: bool) -> Periodogram:
     """The mean over `samples`, which have one shape and their channels first."""
     shape = samples[0].shape[1:]
-    window = functools.reduce(np.multiply.outer, [_taper(1 if periodic else size) for size in shape])
-    spatial = tuple(range(1, len(shape) + 1))
-    total = sum(_fourier.power(_fourier.forward((x - x.mean(spatial, keepdims=True)) * window)) for x in samples)
+    gain = _fourier.power(_fourier.transfer(kernel, shape))
+    samples = [x - x.mean(tuple(range(1, x.ndim)), keepdims=True) for x in samples]
+    if not periodic:
+        tapers = [_taper(size) for size in shape]
+        samples = [x * functools.reduce(np.multiply.outer, tapers) for x in samples]
+        overlaps = [fft.ifft(_fourier.power(fft.fft(taper))).real / len(taper) for taper in tapers]
+        gain = np.abs(fft.rfftn(fft.irfftn(gain, shape) * functools.reduce(np.multiply.outer, overlaps)))
     axes = _fourier.frequencies(shape)
-    fitted = _fourier.laplacian(axes) > _LOWEST_FITTED
-    power = np.asarray(total)[:, fitted] / (len(samples) * math.prod(shape))
-    return Periodogram(power, falloff(axes)[fitted], _fourier.power(_fourier.transfer(kernel, shape))[fitted])
+    squared = _fourier.laplacian(axes)
+    power = np.mean([_fourier.power(_fourier.forward(x)) for x in samples], axis=0) / math.prod(shape)
+    return Periodogram(power, np.sqrt(squared), falloff(axes), gain, squared > _LOWEST_FITTED, len(samples))
 
 
 def amplitudes(observed: Periodogram, variance: float) -> Array:
     """For each channel, the A of greatest (Whittle) likelihood in power = A·falloff·|K|² + variance."""
-    if observed.gain.size == 0:
+    if not observed.fitted.any():
         return np.full(len(observed.power), variance)
-    shape = observed.falloff * observed.gain
+    shape = (observed.falloff * observed.gain)[observed.fitted]
     level = np.log(np.maximum(shape, 1e-12 * shape.max() + 1e-30))
     bins = ((level - level.min()) * ((_BINS - 1) / (np.ptp(level) + 1e-9))).astype(np.intp)
     count = np.bincount(bins)
@@ -56,7 +64,7 @@ def amplitudes(observed: Periodogram, variance: float) -> Array:
     model = variance * (1 + np.outer(np.exp(candidates), mean_shape))
     result = []
     for power in observed.power:
-        cost = (count * np.log(model) + np.bincount(bins, power) / model).sum(axis=1)
+        cost = (count * np.log(model) + np.bincount(bins, power[observed.fitted]) / model).sum(axis=1)
         result.append(variance * math.exp(_vertex(candidates, cost)))
     return np.array(result)
 
@@ -73,4 +81,4 @@ def _taper(size: int) -> Array:
     """A window with a mean square of 1 that is flat over its middle half."""
     edge = np.minimum(np.arange(size) + 0.5, size - 0.5 - np.arange(size)) / (size / 4)
     window = np.sin(np.pi / 2 * np.minimum(edge, 1)) ** 2
-    return (window / np.sqrt(np.mean(window**2))).astype(np.float32)
+    return window / np.sqrt(np.mean(window**2))

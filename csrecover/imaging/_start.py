@@ -5,21 +5,23 @@ import numpy as np
 from .._checks import Array
 from . import _fourier
 from ._spectrum import falloff
-from ._weights import C
+
+_BOLDNESS = 2.9  # The start keeps more detail than the model would, since reweighting can only find what is there.
+_GRADIENT_STEPS = 8
+_LEAST_PRECISION = 2e-4  # bounds the preconditioner at the lowest frequencies
 
 
 def wiener_start(b: Array, valid: Array | None, K: Array, amplitudes: Array, workers: int = 1) -> Array:
     """`b` lies on the grid and has unit noise. Where it is not `valid` it holds a first guess."""
     shape = b.shape[1:]
-    prior = amplitudes.astype(b.dtype).reshape(-1, *[1] * len(shape)) * falloff(_fourier.frequencies(shape), C["_knee"])
-    prior *= float(np.exp(C["w"]))
+    prior = np.multiply.outer((_BOLDNESS * amplitudes).astype(b.dtype), falloff(_fourier.frequencies(shape)))
     covariance = prior * _fourier.power(K) + 1
     if valid is not None:
         b = _most_likely(b, ~valid, covariance, workers)
     spectrum = _fourier.forward(b, workers)
-    mean = spectrum[(slice(None), *[0] * len(shape))].copy()
+    mean = spectrum.reshape(len(b), -1)[:, 0].copy()
     spectrum *= K.conj() * (prior / covariance)
-    spectrum[(slice(None), *[0] * len(shape))] = mean
+    spectrum.reshape(len(b), -1)[:, 0] = mean
     return _fourier.inverse(spectrum, shape, workers)
 
 
@@ -43,10 +45,10 @@ def _most_likely(b: Array, missing: Array, covariance: Array, workers: int) -> A
         )
 
     precision = 1 / covariance
-    preconditioner = 1 / (precision + float(np.exp(C["pc"])))
+    preconditioner = 1 / (precision + _LEAST_PRECISION)
     b, residual = b.copy(), -apply(precision, b - b.mean(spatial, keepdims=True))
     direction, size = np.zeros_like(b), np.ones(1, b.dtype)
-    for _ in range(C["_cg"]):
+    for _ in range(_GRADIENT_STEPS):
         smoothed = apply(preconditioner, residual)
         size, before = dot(residual, smoothed), size
         direction *= size / before

@@ -14,7 +14,6 @@ from ._result import Outcome
 from ._system import Block, Splitting
 from ._textbook import BasisPenalty, Textbook
 from ._units import Units
-from ._weights import C
 
 _WAVELET = "db2"
 _PRODUCTS_PER_EVALUATION = 2  # a transform each way and an FFT pair, as in one A and one Aᵀ
@@ -52,11 +51,11 @@ def restore_in_basis(
 
 def _preconditioned(problem: Textbook, request: Request, chosen: Calibration, monitor: Monitor) -> Outcome:
     lam, b, grid = chosen.lam, problem.b, problem.grid
-    mu = min(max(lam / chosen.detail, 1e-9) * np.exp(C["smu"]), 1.0)
+    mu = float(np.clip(0.1 * lam / chosen.detail, 1e-10, 1))
     penalty, as_given = BasisPenalty(problem, lam, mu), Units(np.zeros(len(b)), 1.0)
     blocks: list[Block] = [penalty]
     if not problem.complete:
-        blocks.append(GaussianData(b, problem.valid, problem.K, np.exp(C["snu"]) * mu**0.5, as_given))
+        blocks.append(GaussianData(b, problem.valid, problem.K, mu**0.5, as_given))
     if grid.has_mirror:
         blocks.append(Constraint(b, grid, mu, as_given, nonneg=False))
     least_squares = (problem.K, _fourier.forward(b)) if problem.complete else None

@@ -1,4 +1,4 @@
-"""The textbook problem, minimise ½‖M K S c − b‖² + lam ‖c‖₁, where S is a wavelet basis and M keeps the valid pixels."""
+"""The textbook problem, minimise ½‖M K S c − b‖² + lam ‖c‖₁, for a wavelet basis S and a mask M."""
 
 import math
 
@@ -34,7 +34,7 @@ class Textbook:
 
     def start(self) -> Array:
         """The coefficients of the blurred picture, from which every method starts."""
-        return self.analyse(self.filled[(..., *map(slice, self.span))])
+        return self.analyse(self.filled[self.grid.inside] if self.grid.has_mirror else self.filled)
 
     def synthesise(self, c: Array) -> Array:
         return self._basis.matmat(c.reshape(len(self.b), -1).T).T.reshape(-1, *self.span)

@@ -1,21 +1,18 @@
-"""Cutting a large picture into overlapping tiles, and restoring tiles and frames on this machine's cores."""
+"""Cutting a large picture into overlapping tiles."""
 
 import itertools
 import math
-from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .._checks import Array
-from ..monotone import Monitor, progress_bar, shows_progress
+from ..monotone import Monitor
 from ._analysis import restore
 from ._calibration import Calibration, Piece
-from ._grid import Sides
 from ._request import Request
 from ._result import Outcome
-from ._threads import available_threads
 
 _MAX_UNTILED = 1_500_000  # pixels times channels; the solver takes about 250 bytes for each
 _TILE_SIDE = {1: 2**18, 2: 512, 3: 96}
@@ -75,7 +72,7 @@ class Tiling:
     ) -> Outcome:
         """Restore what `read` gave, and keep its core. What lies beyond a cut is unknown to the tile."""
         overlaps = self.overlaps(place)
-        sides: list[Sides] = [tuple("unknown" if width else self.boundary for width in pair) for pair in overlaps]  # type: ignore[misc]
+        sides = [("unknown" if low else self.boundary, "unknown" if high else self.boundary) for low, high in overlaps]
         outcome = restore(piece, sides, request, chosen, monitor)
         return replace(outcome, image=outcome.image[tuple(slice(before, -after or None) for before, after in overlaps)])
 
@@ -83,55 +80,3 @@ class Tiling:
 def worst(outcomes: Sequence[Outcome]) -> Outcome:
     """The tile that speaks for all: one that failed, or else the one that took longest."""
     return max(outcomes, key=lambda outcome: (not outcome.success, outcome.nit, outcome.residual))
-
-
-def restore_tiles(
-    stack: Piece,
-    out: Array,
-    tiling: Tiling,
-    request: Request,
-    chosen: Calibration,
-    report: Callable[[], bool],
-    progress: bool | None,
-) -> tuple[Outcome, bool]:
-    """Restore every tile of every frame into `out`, calling `report` after each until it returns True.
-
-    Returns the worst outcome, and whether `report` ended the run before its last tile.
-    """
-    pictures, valid = stack
-    jobs = list(itertools.product(range(len(pictures)), tiling.places))
-    running: set[Monitor] = set()
-
-    def run(job: tuple[int, tuple[int, ...]]) -> Outcome:
-        (k, place), monitor = job, Monitor(request.max_iter)
-        running.add(monitor)
-        piece = tiling.read(pictures[k], place), None if valid is None else tiling.read(valid[k], place)
-        outcome = tiling.restore(piece, place, request, chosen, monitor)
-        running.discard(monitor)
-        if not monitor.cancelled:
-            out[k][tiling.core(place)] = outcome.image
-        return replace(outcome, image=None)
-
-    outcomes = []
-    pool = ThreadPoolExecutor(available_threads())
-    bar = (
-        progress_bar("deblur", total=len(jobs), unit=" tiles", delay=0 if progress else 1)
-        if shows_progress(progress)
-        else None
-    )
-    try:
-        for outcome in pool.map(run, jobs):
-            outcomes.append(outcome)
-            if bar is not None:
-                bar.update()
-            if report():
-                break
-    finally:  # Also after an interrupt: the tiles in flight end with their present iteration.
-        pool.shutdown(wait=False, cancel_futures=True)
-        for monitor in running.copy():
-            monitor.cancelled = True
-        pool.shutdown()
-        if bar is not None:
-            bar.close()
-    cut_short = len(outcomes) < len(jobs)
-    return (replace(worst(outcomes), success=False) if cut_short else worst(outcomes)), cut_short

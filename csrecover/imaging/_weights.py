@@ -1,4 +1,11 @@
-"""The weights of the penalty, from the noise that the blur lets through to each band."""
+"""The weights of the penalty, from the noise that the blur lets through to each band. All is in units of the noise.
+
+Reweighting sets w = top / (m + floor), where m is the size of the coefficients nearby: a Laplace prior whose scale is
+read from the picture. The Gaussian model of `_spectrum` says, for each band, how much of it the data determine and
+how much noise comes with that; `top`, `floor` and the metric μ are products of powers of those quantities.
+
+The constants were fitted by least squares on the error of restorations; docs/deblurring.md says on which pictures.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,135 +18,125 @@ from ._frames import Level
 from ._request import Request
 from ._spectrum import falloff
 
-C: dict = dict(
-    a=0.3,
-    a_gd=0.42,
-    a_dof=0.95,
-    a_fr=0.6,
-    a_n=0.35,
-    a_ax=0.42,
-    e=-2.0,
-    e_n=0.5,
-    e_e=0.9,
-    e_gd=-0.4,
-    mu=-1.0,
-    mu_gd=0.0,
-    mu_n=0.0,
-    mu_dof=0.0,
-    adj=1.0,
-    own=0.37,
-    nu=0.0,
-    nu_p=0.5,
-    w=0.0,
-    pc=-7.0,
-    _knee=1e-4,
-    _cg=8,
-    ini=0.7,
-    lam=-0.5,
-    lam_gd=0.6,
-    luma=0.3,
-    chroma=0.3,
-    miss=0.0,
-    z=0.0,
-    _pilots=(5, 4),
-    lmu=0.0,
-    smu=0.0,
-    snu=0.0,
-    slam=0.0,
-    slam_gd=0.6,
-    a_c=0.0,
-    e_c=0.0,
-    a_d=0.0,
-)
+OWN_DISCOUNT = 0.3  # Part of a coefficient's own size is taken out of its m, or noise would hold itself up.
+SHRINKAGE_IGNORED = 0.1  # This share of what the threshold took from a coefficient still counts towards its size.
 
 _PROBE_SIDE = {1: 4096, 2: 128, 3: 32}  # of the grid of frequencies over which the model is averaged
+_STRENGTH = {1: 4.7, 2: 3.5, 3: 4.7}  # by the number of axes
+_LEAST_SHARE = 0.03  # The constants were not fitted below this.
+_USUAL_SHARE = 0.3  # of the frequencies that a moderate blur leaves above the noise
 
 
 @dataclass(frozen=True, eq=False)
 class Weights:
-    """For one level of the frame, by channel and band, in units of the noise.
+    """For one level of the frame. The first four are indexed by channel and band."""
 
-    Reweighting sets w = top / (m + floor), where m is the size of the coefficients nearby.
-    """
-
-    mu: Array  # the metric
+    mu: Array
     initial: Array  # w before any reweighting
     top: Array
     floor: Array
-    mixing: Array  # how much each band's neighbourhood counts in each band's m
-    own: float  # how much of a coefficient's own size is taken out of its m
+    mixing: Array  # how much each band counts in each band's m
     shares: Array  # how much each channel counts in each channel's m
 
 
-def choose_weights(
-    levels: Sequence[Level], kernel: Array, amplitudes: Array, missing: float, request: Request
-) -> tuple[list[Weights], float]:
-    """The weights of each level, and the one uniform weight that would serve best in their place."""
-    smoothing = request.smoothing
+@dataclass(frozen=True, eq=False)
+class Bands:
+    """What the Wiener filter of the Gaussian model would do, by channel and band, for filters of unit norm."""
+
+    energy: Array  # the squared norm of each band's filter
+    frequency: Array  # its root-mean-square frequency; 1 is the middle of the spectrum
+    determined: Array  # the share of the band that comes from the data rather than the prior
+    noise: Array  # the standard deviation of the noise that gets through
+    error: Array  # ... and of that noise together with the signal that is lost
+    share: Array  # `determined` over the whole spectrum, by channel
+    level: Array  # `noise` over all bands, by channel
+
+
+def describe_bands(levels: Sequence[Level], kernel: Array, amplitudes: Array, missing: float) -> Bands:
+    """`missing` is the share of pixels that are masked. Filling them in is a source of error, like noise."""
     shape = (_PROBE_SIDE[kernel.ndim],) * kernel.ndim
     axes, count = _fourier.frequencies(shape), _fourier.multiplicity(shape) / np.prod(shape)
-    gain = _fourier.power(_fourier.transfer(kernel, shape))
+    gain, squared = _fourier.power(_fourier.transfer(kernel, shape)), _fourier.laplacian(axes)
     prior = np.multiply.outer(amplitudes, falloff(axes))
-    kept = prior * gain / (prior * gain + 1)
-    ones = np.ones_like(gain) * count
-    energy = np.concatenate([level.weigh(ones, axes) for level in levels])
+    kept, lost = prior * gain / (prior * gain + 1), 1 / (prior * gain + 1)
+    holes = 0.4 * missing * prior * kept * gain * np.minimum(squared, 1)
 
-    def by_band(spectra: Array) -> Array:
-        return np.array([np.concatenate([level.weigh(s * count, axes) for level in levels]) for s in spectra]) / energy
-
-    holes = missing * np.exp(C["miss"]) * prior * kept * np.minimum(_fourier.laplacian(axes), 1) * gain
-    noise = np.sqrt(by_band(prior * kept * (1 - kept) + holes)) + 1e-9
-    error = np.sqrt(by_band(prior * (1 - kept) + holes)) + 1e-9
-    dof = by_band(kept)
-    frequency = np.sqrt(by_band(_fourier.laplacian(axes)[None] / (2 * kernel.ndim)))
-    orders = np.concatenate([level.orders for level in levels])
-    depth = np.concatenate([np.full(len(level.orders), level.depth) for level in levels])
-    axial = np.count_nonzero(orders, axis=1) == 1
-    overall = np.sqrt((noise**2 * energy).sum(axis=1, keepdims=True) / energy.sum())
-    gd = np.log((kept * count).reshape(len(kept), -1).sum(axis=1, keepdims=True) + 1e-9)
-    rel = np.log(noise / overall)
-    ch = (np.arange(len(kept)) > 0)[:, None]
-    top = (
-        smoothing
-        * energy
-        * np.exp(
-            C["a"]
-            + C["a_gd"] * gd
-            + C["a_dof"] * (dof - 0.5)
-            + C["a_fr"] * np.log(frequency)
-            + C["a_n"] * rel
-            + C["a_ax"] * axial
-            + C["a_c"] * ch
-            + C["a_d"] * depth
-        )
+    spectra = count * np.concatenate(
+        [[np.ones_like(gain), squared], kept, prior * kept * lost + holes, prior * lost + holes]
     )
-    unit = overall * np.sqrt(energy)
-    floor = unit * np.exp(C["e"] + C["e_n"] * rel + C["e_e"] * np.log(error / noise) + C["e_gd"] * gd + C["e_c"] * ch)
-    mu = smoothing * np.exp(C["mu"] + C["mu_gd"] * gd + C["mu_n"] * rel + C["mu_dof"] * (dof - 0.5)) / overall**2
-    initial = top / (unit * np.exp(C["ini"]))
-    ratio = overall / overall.T
-    shares = np.eye(len(kept))
-    if len(kept) > 1:
-        shares[1:, 0] = C["luma"] * ratio[1:, 0] ** C.get("luma_p", 1)
-        shares[0, 1:] = C["chroma"] / (len(kept) - 1) * 2
-        shares[1:, 1:] += C.get("cc", 0) * (1 - np.eye(len(kept) - 1)) / max(len(kept) - 2, 1)
+    sums = np.concatenate([level.weigh(spectra, axes) for level in levels], axis=1)
+    energy, means = sums[0], sums[1:] / sums[0] + 1e-18
+    determined, noise, error = np.split(means[1:], 3)
+    return Bands(
+        energy,
+        np.sqrt(means[0] / (2 * kernel.ndim)),
+        determined,
+        np.sqrt(noise),
+        np.sqrt(error),
+        share=np.maximum((kept * count).reshape(len(kept), -1).sum(axis=1, keepdims=True), _LEAST_SHARE),
+        level=np.sqrt((noise * energy).sum(axis=1, keepdims=True) / energy.sum()),
+    )
+
+
+def adaptive_weights(levels: Sequence[Level], bands: Bands, request: Request) -> list[Weights]:
+    ndim, channels = request.kernel.ndim, len(bands.level)
+    depth = np.concatenate([np.full(len(level.orders), level.depth) for level in levels])
+    relative, unit = np.clip(bands.noise / bands.level, 0.02, 3), bands.level * np.sqrt(bands.energy)
+    determined = np.exp(bands.determined - 0.5)
+
+    top = _STRENGTH[ndim] * request.smoothing * bands.energy * bands.frequency**2.05 * 0.5**depth
+    top = top * bands.share**0.44 * determined**0.53 * relative**0.18
+    top[1:] *= 2.1  # The later channels hold differences of colour, which are smooth.
+    floor = 0.72 * unit * bands.share**0.53 * (bands.error / bands.noise) ** 0.32 / relative
+    if request.poisson:  # The bright parts carry more noise than the mean count says.
+        top, floor = 1.4 * top, 4 * floor
+    mu = 0.44 * request.smoothing * bands.share**0.84 * determined**0.39 / relative**1.18 / bands.level**2
+
+    shares = np.eye(channels)
+    shares[1:, 0] = 0.9 * bands.level[1:, 0] / bands.level[0, 0]
+    shares[0, 1:] = 0.4 / max(channels - 1, 1)
     result = []
     for level in levels:
-        adjacent = np.abs(level.orders[:, None] - level.orders).sum(axis=2) == 1
-        mixing = np.eye(len(adjacent)) + C["adj"] * adjacent / np.maximum(adjacent.sum(axis=1, keepdims=True), 1)
-        own = depth == level.depth
-        result.append(Weights(mu[:, own], initial[:, own], top[:, own], floor[:, own], mixing, C["own"], shares))
-    lam = smoothing * np.sqrt(energy[0]) * np.exp(C["lam"] + C["lam_gd"] * gd[0, 0]) / overall[0, 0]
-    if request.model == "synthesis":
-        lam = smoothing * np.exp(C["slam"] + C["slam_gd"] * gd[0, 0]) / overall[0, 0]
-    return result, float(lam)
+        own = np.s_[:, depth == level.depth]
+        result.append(Weights(mu[own], (top / (16 * unit))[own], top[own], floor[own], _mixing(level), shares))
+    return result
 
 
 def uniform_weights(levels: Sequence[Level], channels: int, lam: float, detail: float) -> list[Weights]:
-    """One weight for every coefficient. `detail` is the mean size of the differences between neighbouring pixels."""
+    """One weight for every coefficient. `detail` is the mean difference between neighbouring pixels."""
     result = []
     for level in levels:
         ones = np.ones((channels, len(level.orders)))
-        mu = max(lam / detail, 1e-9) * np.exp(C["lmu"]) * np.sqrt(len(level.orders))
-        result.append(Weights(mu * ones, lam * ones, ones, ones, np.eye(ones.shape[1]), 0.0, np.eye(channels)))
+        mu = 0.37 * np.clip(lam / detail, 1e-9, 1e6) * np.sqrt(len(level.orders))
+        result.append(Weights(mu * ones, lam * ones, ones, ones, np.eye(ones.shape[1]), np.eye(channels)))
     return result
+
+
+def best_uniform_weight(bands: Bands, request: Request) -> float:
+    """The one weight that would serve best for every coefficient."""
+    share, level = bands.share[0, 0], bands.level[0, 0]
+    size = 1.12 * share**0.72 if request.model == "synthesis" else 1.26 * share * np.sqrt(bands.energy[0])
+    return float(request.smoothing * size / level)
+
+
+def objective_per_pixel(bands: Bands) -> float:
+    """About what the penalty comes to. A heavy blur leaves few degrees of freedom, and needs each more exactly."""
+    return float(np.exp(np.log(bands.share).mean()) / _USUAL_SHARE)
+
+
+def _mixing(level: Level) -> Array:
+    """An edge that shows in one band shows in the bands next to it; in cosines, above all in the lower ones."""
+    orders = level.orders
+    steps = orders[None] - orders[:, None]
+    distance, rise = np.abs(steps).sum(axis=2), steps.sum(axis=2)
+
+    def mean_over(chosen: Array) -> Array:
+        return chosen / np.maximum(chosen.sum(axis=1, keepdims=True), 1)
+
+    if level.ndim == 1 or len(level.filters) == 2:
+        return np.eye(len(orders)) + 1.1 * mean_over(distance == 1)
+    axial = np.count_nonzero(orders, axis=1) == 1
+    diagonal = (distance == 2) & (np.abs(rise) == 2) & (np.abs(steps).max(axis=2) == 1)
+    transposed = (np.sort(orders)[None] == np.sort(orders)[:, None]).all(axis=2)
+    adjacent = mean_over(distance == 1) * (1.1 - 1.3 * rise - 1.1 * (axial[:, None] != axial))
+    return np.eye(len(orders)) + adjacent + 1.24 * mean_over(diagonal) + 0.5 * mean_over(transposed) - 0.5 / len(orders)

@@ -102,7 +102,8 @@ def main():
     logging.disable(logging.CRITICAL)
     if options.part != "operator":
         print(
-            "| problem, λ/‖Aᵀb‖∞ | ours (by column), ms | fastest peer, ms | ratio | spgl1, ms | speed-up | objective off celer's |"
+            "| problem, λ/‖Aᵀb‖∞ | ours (by column), ms | fastest peer, ms | ratio | spgl1, ms | speed-up "
+            "| objective off celer's |"
         )
         cases = [
             ("Gaussian 1024×4096", problems.gaussian(1024, 4096, 160, options.seed, orthonormal=True), (0.1, 0.01)),

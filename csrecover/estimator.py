@@ -5,7 +5,6 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
-from scipy.sparse.linalg import LinearOperator
 
 from ._checks import Array, finite_array, number
 from .sparse import recover
@@ -69,15 +68,22 @@ class DPPMLasso(MultiOutputMixin, RegressorMixin, BaseEstimator):
         """Fit to X of shape (n_samples, n_features), dense or sparse, and y of one or several columns."""
         X, target = validate_data(self, X, y, accept_sparse="csc", dtype=np.float64, multi_output=True, y_numeric=True)
         target = finite_array("y", target.toarray() if sparse.issparse(target) else target)
-        X_mean, y_mean = np.zeros(X.shape[1]), np.zeros(target.shape[1:])
-        if self.fit_intercept:
-            X_mean, y_mean = np.asarray(X.mean(axis=0)).ravel(), target.mean(axis=0)
-            X = _centred(X, X_mean) if sparse.issparse(X) else X - X_mean
+        n, weights = X.shape[1], self.weights
+        X_mean, y_mean = np.zeros(n), target.mean(axis=0) * self.fit_intercept
+        signs = np.empty(0)
+        if self.fit_intercept and sparse.issparse(X):
+            # Centring would fill X in. The intercept is a free column instead, and one of each sign under w ≥ 0.
+            signs = np.array([1.0, -1.0] if self.positive else [1.0])
+            X = sparse.hstack([X, sparse.csc_array(np.tile(signs, (len(target), 1)))], format="csc")
+            weights = np.r_[np.ones(n) * (1 if weights is None else finite_array("weights", weights)), 0 * signs]
+        elif self.fit_intercept:
+            X_mean = X.mean(axis=0)
+            X = X - X_mean
         result = recover(
             X,
             target - y_mean,
             lam=None if self.alpha is None else number("alpha", self.alpha) * len(target),
-            weights=self.weights,
+            weights=weights,
             nonneg=self.positive,
             debias=self.debias,
             method=self.method,
@@ -85,7 +91,7 @@ class DPPMLasso(MultiOutputMixin, RegressorMixin, BaseEstimator):
             max_iter=self.max_iter,
             progress=False,
         )
-        self.coef_, self.intercept_ = result.x.T, y_mean - X_mean @ result.x
+        self.coef_, self.intercept_ = result.x[:n].T, y_mean - X_mean @ result.x[:n] + signs @ result.x[n:]
         self.alpha_, self.dual_gap_ = result.lam / len(target), result.gap
         self.n_iter_ = max(result.nit, 1)  # scikit-learn counts the check of the start as an iteration.
         return self
@@ -98,8 +104,3 @@ class DPPMLasso(MultiOutputMixin, RegressorMixin, BaseEstimator):
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = True
         return tags
-
-
-def _centred(X: Any, mean: Array) -> LinearOperator:
-    """X less its column means, without filling it in."""
-    return LinearOperator(X.shape, lambda w: X @ w - mean @ w, lambda r: X.T @ r - mean * r.sum(), dtype=float)

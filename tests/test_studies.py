@@ -26,14 +26,15 @@ def test_study_shows_its_baselines():
     }
 
 
-@pytest.mark.parametrize("how", [{"lam": 0.01}, {"residual": 0.1}, {"noise": 0.01}, {}])
+@pytest.mark.parametrize("how", [{"lam": 0.01}, {"residual": 0.1}, {"noise": 0.01}, {"noise": 0}, {}])
 def test_compare_on_a_signal(how):
-    A, b, x = cs.datasets.spikes(256, 100, 8)
+    A, b, x = cs.datasets.spikes(256, 100, 8, noise=how.get("noise", 0.01))
     table = cs.compare(A, b, reference=x, **how)
     assert [row["method"] for row in table.rows] == ["dppm", "spg", "fista"]
     for row in table.rows:
         result = table.results[row["method"]]
         assert row["gap"] <= 1e-6
+        assert row["snr"] > 20
         assert row["objective"] == pytest.approx(table.rows[0]["objective"], rel=2e-6)
         assert (row["snr"], row["nprod"]) == (cs.snr(x, result.x), result.nprod)
         assert result.nprod > 2 * result.nit  # No method has the help of working sets.

@@ -99,6 +99,8 @@ def load_problem(matrix: str, data: str, reference: str | None, options: dict[st
     A, b = load(matrix, **hints).array, load_dense(data, **hints).flattened()
     if A.ndim != 2:
         raise ValueError(f"{matrix}: a matrix has two axes, but this array has shape {A.shape}")
+    if b.shape[:1] != A.shape[:1]:
+        raise ValueError(f"{data}: the data have shape {b.shape}, but the matrix has {A.shape[0]} rows")
     for name in ("weights", "x0"):
         if options.get(name) is not None:
             options[name] = load_dense(options[name], **hints).flattened()

@@ -35,9 +35,9 @@ def prp_direction(secant: Array | float, F: Array, F_before: Array, d: Array, se
     FF, Fy, Fd = float(np.vdot(F, F)), float(np.vdot(F, F - F_before)), float(np.vdot(F, d))
     if abs(Fy) * float(np.linalg.norm(d)) >= settings.mu * FF**0.5:
         return scaled
+    slope = float(np.vdot(F, scaled))
     beta = prp_beta(Fy, Fd, FF, float(np.vdot(F_before, F_before)), settings.t)
     # The paper's descent lemma needs t > upper / 4, which its experiments do not meet. We test for descent.
-    slope = float(np.vdot(F, scaled))
     if beta == 0 or not slope + beta * Fd <= settings.descent * slope:
         return scaled
     return scaled + beta * d

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._checks import Array
 from ._constraints import Projection
-from ._direction import prp_direction, scalar_secant
+from ._direction import diagonal_secant, prp_direction, scalar_secant
 from ._settings import PAPER, Settings
 from ._system import Point, System
 
@@ -42,9 +42,10 @@ class SafeguardedEquation(Equation):
     is the paper's convergent method.
     """
 
-    settings = Settings(rho=0.5, reach=1.0, lower=1e-30, upper=1e30)
+    # Nothing here depends on the units of F, as the bounds on the secants and the t term of β would.
+    settings = Settings(rho=0.5, reach=1.0, lower=1e-30, upper=1e30, t=0.0)
     _DECREASE = 0.95
-    _MEMORY = 40  # Spectral steps cross a stiff valley by letting ‖F‖ rise for a while.
+    _MEMORY = 100  # Spectral steps cross a stiff valley by letting ‖F‖ rise for a while.
 
     def __init__(self, F: Projection, projection: Projection) -> None:
         super().__init__(F, projection)
@@ -69,7 +70,7 @@ class SafeguardedEquation(Equation):
         s, y = point.x - before.x, point.F - before.F
         earlier, self._pair = self._pair, (s, y)
         if self._separable:
-            return super().direction(point, before, d)
+            return -point.F / diagonal_secant(s, point.F, before.F, self.settings)
         s_norm, y_norm, sy = float(np.linalg.norm(s)), float(np.linalg.norm(y)), float(np.vdot(s, y))
         if s_norm == 0 or y_norm == 0:  # F is flat here: lengthen the step until it is not.
             return -2 * float(np.linalg.norm(d)) / point.norm * point.F
@@ -84,7 +85,8 @@ class SafeguardedEquation(Equation):
         if z.norm <= self._DECREASE * reference:
             self._kept.append(z.norm)
             return z
-        self._separable = False
+        if self._pair is not None:  # The first step had no secant to fail.
+            self._separable = False
         return None
 
 

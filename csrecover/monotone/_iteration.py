@@ -37,11 +37,12 @@ def _project(system: System, point: Point, z: Point) -> Point | None:
     """Project x onto the hyperplane through z that separates it from the roots, then onto the set."""
     if not math.isfinite(z.norm):
         return None
-    if z.norm == 0:
-        x = z.x
-    else:
-        # The paper prints F(x) as the normal. Its proof, and its tables, need F(z).
-        xi = float(np.vdot(point.x - z.x, z.F)) / z.norm / z.norm
-        x = point.x - system.settings.relaxation * xi * z.F
-    following = system.evaluate(system.project(x))
-    return following if math.isfinite(following.norm) else None
+    # The paper prints F(x) as the normal. Its proof, and its tables, need F(z).
+    xi = float(np.vdot(point.x - z.x, z.F)) / z.norm / z.norm if z.norm else 0.0
+    step = system.settings.relaxation * xi * z.F if z.norm else point.x - z.x
+    for _ in range(60):
+        following = system.evaluate(system.project(point.x - step))
+        if math.isfinite(following.norm):
+            return following
+        step = step / 2  # F has a pole on the boundary. Any part of the step still brings x nearer to the roots.
+    return None

@@ -13,7 +13,7 @@ _MAX_BACKTRACKS = 400
 def backtrack(system: System, point: Point, d: Array, alpha: float) -> tuple[float, Point] | None:
     """The first z = x + α d, shrinking α, with −⟨F(z), d⟩ ≥ σ α ‖F(z)‖ ‖d‖²; None if there is none.
 
-    The paper assumes that F is finite. Where it is not, the step shrinks tenfold.
+    The paper assumes that F is finite everywhere. Where it is not, the step is bent into the set, and shrinks tenfold.
     """
     settings = system.settings
     length = float(np.linalg.norm(d))
@@ -22,7 +22,8 @@ def backtrack(system: System, point: Point, d: Array, alpha: float) -> tuple[flo
         if alpha <= settings.step_floor:
             return alpha, z
         if not math.isfinite(z.norm) and not settings.step_floor:
-            alpha *= 0.1
+            d = (system.project(z.x) - point.x) / alpha
+            alpha, length = 0.1 * alpha, float(np.linalg.norm(d))
         elif -float(np.vdot(z.F, d)) >= settings.sigma * z.norm * length * min(alpha * length, settings.reach):
             return alpha, z
         else:

@@ -79,10 +79,7 @@ class Monitor:
 
     def _call_back(self, callback: Callable[[Array], object], estimate: Array) -> None:
         began = time.perf_counter()
-        try:
-            self.cancelled = callback(estimate) is True
-        except StopIteration:
-            self.cancelled = True
+        self.cancelled = asks_to_stop(callback, estimate)
         self._start += time.perf_counter() - began  # The history times the solver alone.
 
     def _show(self) -> None:
@@ -92,6 +89,15 @@ class Monitor:
         self._bar.set_postfix(latest, refresh=False)
         self._bar.update(self.nit - self._bar.n)
         self._bar_due = time.perf_counter() + 0.1
+
+
+def asks_to_stop(callback: Callable[[Array], object], estimate: Array) -> bool:
+    """Call a user's callback. Only a boolean counts as an answer, so that one may return, say, a figure."""
+    try:
+        answer = callback(estimate)
+    except StopIteration:
+        return True
+    return isinstance(answer, bool | np.bool_) and bool(answer)
 
 
 def shows_progress(progress: bool | None) -> bool:

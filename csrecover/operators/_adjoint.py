@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._checks import Array, number
-from ._linear_map import as_linear_map
+from ._linear_map import LinearMap, as_linear_map
 
 TOLERANCE = 2e-5  # leaves room for operators that compute in single precision
 
@@ -42,22 +42,21 @@ def adjoint_test(A: Any, *, tol: float = TOLERANCE, seed: int | None = 0) -> flo
         y = rng.standard_normal(m) + 1j * rng.standard_normal(m) if linear.is_complex else rng.standard_normal(m)
         back = linear.adjoint(y)
         x = rng.standard_normal(n) + 1j * rng.standard_normal(n) if np.iscomplexobj(back) else rng.standard_normal(n)
-        worst = max(worst, require_adjoint("A", x, linear.forward(x), y, back, tol))
+        worst = max(worst, require_adjoint(linear, x, linear.forward(x), y, back, tol))
     return worst
 
 
-def require_adjoint(name: str, x: Array, Ax: Array, y: Array, back: Array, tol: float = TOLERANCE) -> float:
+def require_adjoint(A: LinearMap, x: Array, Ax: Array, y: Array, back: Array, tol: float = TOLERANCE) -> float:
     """The relative mismatch of ⟨A x, y⟩ and ⟨x, back⟩ for a random x, or an error if it is above `tol`."""
-    left: complex
-    left, right = np.vdot(Ax, y).item(), np.vdot(x, back).item()
-    if not np.iscomplexobj(back):  # The operator takes real x, and is linear over the reals only.
-        left = left.real
+    left, right = complex(np.vdot(Ax, y)), complex(np.vdot(x, back))
+    if A.real_linear or not np.iscomplexobj(back):
+        left, right = left.real, right.real
     norm = np.linalg.norm
     usual = norm(Ax) * norm(y) / math.sqrt(y.size) + norm(x) * norm(back) / math.sqrt(x.size)
     mismatch = float(abs(left - right) / usual) if usual else 0.0
     if not mismatch <= tol:
         raise ValueError(
-            f"{name} fails the adjoint test: ⟨A x, y⟩ = {left:.6g} but ⟨x, Aᴴ y⟩ = {right:.6g}. Its rmatvec must be "
+            f"{A.name} fails the adjoint test: ⟨A x, y⟩ = {left:.6g} but ⟨x, Aᴴ y⟩ = {right:.6g}. Its rmatvec must be "
             "the conjugate transpose of its matvec, not the inverse; check the scaling, conjugation and borders"
         )
     return mismatch

@@ -21,10 +21,12 @@ class LinearMap:
     dims: tuple[int, ...] | None = None  # the shape of the input, where the operator states one
     single_precision = False
     name = "A"
+    real_linear = False  # whether it involves complex numbers, but is linear over the reals only
 
     def __init__(self, shape: tuple[int, int]) -> None:
         self.shape = shape
         self.count = 0.0
+        self._columns: dict[int, Array] = {}
 
     @property
     def is_complex(self) -> bool:
@@ -39,6 +41,19 @@ class LinearMap:
             raise ValueError(f"{self.name}.matvec returns NaN or infinite values")
         return x, image
 
+    @cached_property
+    def column_energy(self) -> float:
+        """The mean of ‖column‖², roughly; 1 for a map of zeros."""
+        m, n = self.shape
+        if self.matrix is None:
+            sample, share = self.probe[1], 1 / n
+        elif sparse.issparse(self.matrix):
+            sample, share = self.matrix.data, 1 / n
+        else:
+            sample = self.matrix[:: 1 + m // 16]
+            share = m / sample.size
+        return float(np.vdot(sample, sample).real) * share or 1.0
+
     def forward(self, x: Array) -> Array:
         self.count += 1
         return self._apply(self._forward, x)
@@ -47,8 +62,14 @@ class LinearMap:
         self.count += 1
         return self._apply(self._adjoint, y)
 
-    def column(self, j: int) -> Array:
-        return self.forward(np.eye(1, self.shape[1], j)[0])
+    def columns(self, indices: Array) -> Array:
+        """These columns as a dense array. From an operator each costs a product, once."""
+        if self.matrix is not None:
+            return self.matrix[:, indices].toarray() if sparse.issparse(self.matrix) else self.matrix[:, indices]
+        for j in indices:
+            if j not in self._columns:
+                self._columns[j] = self.forward(np.eye(1, self.shape[1], j)[0])
+        return np.array([self._columns[j] for j in indices]).T
 
     def _apply(self, function: Callable[[Array], Array], vector: Array) -> Array:
         return function(vector)
@@ -89,6 +110,7 @@ class OperatorMap(LinearMap):
             raise ValueError(f"{name}.shape must be two positive lengths, not {operator.shape}")
         super().__init__((int(operator.shape[0]), int(operator.shape[1])))
         self.name, self._operator = name, operator
+        self.real_linear = not getattr(operator, "clinear", True)  # PyLops says so.
         dims = getattr(operator, "dims", None)
         if isinstance(dims, tuple) and np.prod(dims) == self.shape[1]:
             self.dims = dims
@@ -98,7 +120,7 @@ class OperatorMap(LinearMap):
         return self.probe[1].dtype.kind == "c"  # A declared dtype is often missing or wrong.
 
     def _apply(self, function: Callable[[Array], Array], vector: Array) -> Array:
-        if vector.dtype.kind == "c" and not self.is_complex:
+        if vector.dtype.kind == "c" and not (self.is_complex or self.real_linear):
             self.count += 1
             return function(vector.real) + 1j * function(vector.imag)
         return function(vector)
@@ -111,9 +133,11 @@ class OperatorMap(LinearMap):
 
     def _adjoint(self, y: Array) -> Array:
         try:
-            return self._checked("rmatvec", y, self.shape[1])
+            x = self._checked("rmatvec", y, self.shape[1])
         except NotImplementedError:
             raise TypeError(f"{self.name} has no adjoint: give the operator an rmatvec") from None
+        self.real_linear |= np.iscomplexobj(x) != self.is_complex
+        return x
 
     def _checked(self, method: str, vector: Array, size: int) -> Array:
         value = np.asarray(getattr(self._operator, method)(vector.copy()))

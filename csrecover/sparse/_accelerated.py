@@ -42,7 +42,7 @@ class AcceleratedSystem(OrthantSystem):
     def trial(self, point: Fit | OrthantPoint, d: Array) -> Fit | None:
         fit, lasso = _fit(point), self.lasso
         curvature, product = lasso.term.line(d)
-        curvature = max(curvature, 1e-300)
+        curvature = max(curvature, 1e-15 * lasso.term.column_energy * self._ff, 1e-300)  # Less is rounding.
         if lasso.term.dtype is float:
             alpha, smooth = _kernels.exact_step(fit.x, fit.g, d, lasso.w, lasso.lam, curvature, lasso.nonneg)
         else:

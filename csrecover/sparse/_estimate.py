@@ -37,6 +37,9 @@ def estimate(solver: Solver, zero: Fit, noise: float, tol: float) -> Estimate:
     pruned = None
     if fit.x.any() and not solver.monitor.cancelled:
         pruned = Pruner(term, solver.lasso, variance).prune(fit, risk)
+    if not (fit.x if pruned is None else pruned.x).any() and term.bb:
+        note = "no entry stands out of the noise: x may not be sparse (try a basis), or b may be too short"
+        return Estimate(fit, lam, 0 * fit.x, note)
     if pruned is None:
         return Estimate(fit, lam, fit.x, "")
     share = float(np.interp(pruned.faint, _FAINT, _SHARE))
@@ -50,7 +53,7 @@ def _best_lasso(solver: Solver, zero: Fit, variance: float) -> tuple[Fit, float,
     """Follow the path downwards to the least risk. Returns the fit there, its weight and that risk."""
     fit, lam = solver.unpenalised(zero)
     best = fit, lam, _risk(solver, fit.x, fit.rr, lam, variance)[0]
-    lowest, worse = 1e-7 * lam, 0
+    lowest, worse = 1e-7 * solver.lasso.typical_ratio(fit), 0
     # Near the phase transition the risk rises a little before it falls. A matrix makes it cheap to wait for that.
     patience = 1.05 if solver.term.A.matrix is None else 1.4
     while lam > lowest and worse < 2 and not solver.monitor.halted:
@@ -69,8 +72,8 @@ def _best_lasso(solver: Solver, zero: Fit, variance: float) -> tuple[Fit, float,
 def _risk(solver: Solver, x: Array, rr: float, lam: float, variance: float) -> tuple[float, float]:
     """Generalised cross-validation, ‖r‖² / (M (1 − df/M)²) for M real measurements, and the share df/M.
 
-    For random measurements this is the noise's variance plus a multiple of the squared error of x. A known
-    variance bounds it from below, which guards against a lucky small residual.
+    For random measurements this is the noise's variance plus a multiple of the squared error of x. To guard
+    against a lucky small residual, one standard error is added, and a known variance bounds it from below.
     """
     term, support = solver.term, np.flatnonzero(x)
     size, df = term.b.nbytes // 8, float(support.size)
@@ -82,4 +85,5 @@ def _risk(solver: Solver, x: Array, rr: float, lam: float, variance: float) -> t
     spare = 1 - df / size
     if spare <= 0:
         return math.inf, 1.0
-    return max(rr / size / spare**2, variance / math.sqrt(spare), FLOOR * term.bb / size), 1 - spare
+    doubt = 1 + math.sqrt(2 / (size - df))
+    return max(doubt * rr / size / spare**2, variance / math.sqrt(spare), FLOOR * term.bb / size), 1 - spare

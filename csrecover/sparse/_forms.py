@@ -47,7 +47,7 @@ class Answer(NamedTuple):
 def answer(problem: Problem, b: Array, x0: Array | None, request: Request, monitor: Monitor) -> Answer:
     solver, zero, scale = problem.prepare(b, request.method, monitor, many=request.searches)
     tol, term = request.tol, solver.term
-    monitor.convert = lambda coef: problem.signal(coef * scale)
+    monitor.convert = lambda coef: problem.signal(problem.coefficients(coef) * scale)
     start = zero
     if x0 is not None and b.any():
         start = term.at(np.array(x0 if term.dtype is complex else x0.real, dtype=term.dtype) / scale)
@@ -87,7 +87,7 @@ def answer(problem: Problem, b: Array, x0: Array | None, request: Request, monit
     message += f"; {note}" if note else ""
     history = monitor.history()
     history["objective"] = history["objective"] * unit
-    return Answer(coef * scale, lam * scale, objective * unit, gap, success, message, history)
+    return Answer(problem.coefficients(coef) * scale, lam * scale, objective * unit, gap, success, message, history)
 
 
 def shortfall(solver: Solver, method: str, gap: float, tol: float, complaint: str = "") -> str:

@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+
 from .._checks import Array
 from . import _kernels
 from ._data_term import DataTerm, Fit
@@ -41,6 +43,11 @@ class Lasso:
         s = lam / ratio if ratio > lam else 1.0
         gap = (0.5 * (1 - s) ** 2 * fit.rr + lam * penalty + s * gx) / objective
         return Certificate(objective, min(max(gap, 0.0), 1.0) if math.isfinite(gap) else 1.0, penalty, ratio, gx)
+
+    def typical_ratio(self, fit: Fit) -> float:
+        """max |g|/w as it would be without a few tiny weights or huge columns: the scale for limits on lam."""
+        pull = (np.maximum(-fit.g, 0) if self.nonneg else np.abs(fit.g))[self.w > 0] / self.w[self.w > 0]
+        return float(min(pull.max(), 30 * np.median(pull[pull > 0]))) if pull.any() else 0.0
 
     def step(self, fit: Fit, lam: float, gamma: float) -> Array:
         """z − F(z) as a signed vector. Complex x has no orthant, and shrinks by modulus."""

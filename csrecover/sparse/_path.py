@@ -65,7 +65,7 @@ def recover_path(
             monitor.max_iter = monitor.nit + max_iter
             fit = solver.finish(fit, grid[k] / scale, tol)
             found = solver.lasso.certify(fit, grid[k] / scale)
-            coef[:, k], residual[k] = fit.x * scale, fit.rr**0.5 * scale
+            coef[:, k], residual[k] = problem.coefficients(fit.x) * scale, fit.rr**0.5 * scale
             objective[k], gap[k] = found.objective * scale * scale, found.gap
             if found.gap > tol and not complaint:
                 complaint = f"at lam = {grid[k]:.3g}: {shortfall(solver, method, found.gap, tol)}"

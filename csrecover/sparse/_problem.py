@@ -14,7 +14,8 @@ from ..operators import dct, wavelet
 from ..operators._adjoint import require_adjoint
 from ..operators._base import as_shape
 from ..operators._linear_map import LinearMap, MatrixMap, OperatorMap, as_linear_map
-from ._data_term import Fit, Products, dot
+from ._data_term import Fit, Products
+from ._free import Change, change_of_variables
 from ._solver import Solver
 from ._working_set import WorkingSetSolver
 
@@ -37,7 +38,7 @@ class _Composed(LinearMap):
 
     def _adjoint(self, y: Array) -> Array:
         x = self._W.adjoint(self._A.adjoint(y))
-        self.count = self._A.count
+        self.count, self.real_linear = self._A.count, self._A.real_linear or self._W.real_linear
         return x
 
 
@@ -49,6 +50,7 @@ class Problem:
     W: LinearMap | None
     shape: tuple[int, ...]  # of one signal
     weights: Array
+    change: Change | None  # between the user's coefficients and the solver's
     nonneg: bool
     real: bool
     stacked: bool  # whether real and imaginary parts have become separate rows
@@ -67,18 +69,13 @@ class Problem:
         if not np.isfinite(back).all():
             raise ValueError("the adjoint of A returns NaN or infinite values")
         if A.matrix is None:
-            x, image = A.probe
-            require_adjoint("A", x, image, b, back)
-            energy = dot(image, image) / dot(x, x)
-        else:
-            sample = A.matrix.data if sparse.issparse(A.matrix) else A.matrix[:: 1 + m // 16].ravel()
-            energy = dot(sample, sample) * (1 / n if sparse.issparse(A.matrix) else m / sample.size)
-        if energy and not 1e-100 < energy < 1e100:
-            raise ValueError(f"the columns of A have norms near {math.sqrt(energy):.0e}; rescale A")
+            require_adjoint(A, *A.probe, b, back)
+        if not 1e-100 < A.column_energy < 1e100:
+            raise ValueError(f"the columns of A have norms near {math.sqrt(A.column_energy):.0e}; rescale A")
         dtype = complex if np.iscomplexobj(back) and not self.real else float
-        term = Products(A, b, dtype, energy or 1.0)
+        term = Products(A, b, dtype, A.column_energy)
         zero = Fit(np.zeros(n, dtype=dtype), -back if dtype is complex else -back.real, term.bb, -b)
-        small = n <= 2048 and m * n <= 2**22
+        small = n <= 2048 and m * n <= 2**22 and not A.real_linear
         if (
             many
             and small
@@ -86,9 +83,13 @@ class Problem:
             and A.matrix is None
             and A.is_complex == (dtype is complex) == np.iscomplexobj(b)
         ):
-            A.matrix = np.array([A.column(j) for j in range(n)]).T
+            A.matrix = A.columns(np.arange(n))
         solver = WorkingSetSolver if method == "dppm" and A.matrix is not None else Solver
         return solver(term, self.weights, self.nonneg, method, monitor), zero, scale
+
+    def coefficients(self, solved: Array) -> Array:
+        """The user's coefficients, as a new array."""
+        return solved.copy() if self.change is None else self.change.to_user @ solved
 
     def signal(self, coef: Array) -> Array:
         return (coef if self.W is None else self.W.forward(coef)).reshape(self.shape)
@@ -104,6 +105,7 @@ class Problem:
         if rows.shape[1] != n:
             what = "columns of A" if self.W is None else "coefficients of the basis (pass a result's coef)"
             raise ValueError(f"x0 has shape {start.shape}, but there are {n} {what}")
+        rows = rows if self.change is None else (self.change.to_solver @ rows.T).T
         return np.maximum(rows.real, 0) if self.nonneg else rows
 
 
@@ -130,7 +132,10 @@ def describe(A: Any, b: Any, basis: Any, shape: Any, weights: Any, nonneg: bool,
         linear, columns = _in_one_field(linear, columns, real)
         stacked = linear.shape[0] > m
     w = _weights(weights, linear.shape[1])
-    return Problem(linear, columns, data.ndim == 2, W, dims, w, bool(nonneg), real, stacked)
+    change = change_of_variables(linear, w, bool(nonneg), real)
+    if change is not None:
+        linear = _compose(linear, MatrixMap(change.to_user))
+    return Problem(linear, columns, data.ndim == 2, W, dims, w, change, bool(nonneg), real, stacked)
 
 
 def _with_basis(A: LinearMap, basis: Any, dims: tuple[int, ...]) -> tuple[LinearMap, LinearMap]:
@@ -151,10 +156,12 @@ def _with_basis(A: LinearMap, basis: Any, dims: tuple[int, ...]) -> tuple[Linear
             check.require_finite(name, factor.matrix)
     if isinstance(W, OperatorMap):
         y = np.random.default_rng(1).standard_normal(W.shape[0]).astype(W.probe[1].dtype)
-        require_adjoint("basis", *W.probe, y, W.adjoint(y))
-    if A.matrix is not None and W.matrix is not None:
-        return as_linear_map("A", A.matrix @ W.matrix), W
-    return _Composed(A, W), W
+        require_adjoint(W, *W.probe, y, W.adjoint(y))
+    return _compose(A, W), W
+
+
+def _compose(A: LinearMap, W: LinearMap) -> LinearMap:
+    return _Composed(A, W) if A.matrix is None or W.matrix is None else as_linear_map("A", A.matrix @ W.matrix)
 
 
 def _in_one_field(A: LinearMap, columns: Array, real: bool) -> tuple[LinearMap, Array]:
@@ -175,4 +182,4 @@ def _weights(weights: Any, n: int) -> Array:
         raise ValueError(f"weights has {w.size} entries, but there are {n} unknowns")
     if (w < 0).any():
         raise ValueError(f"weights must be nonnegative, but the least is {w.min():g}")
-    return w.ravel() if w.ndim else np.full(n, w)
+    return np.abs(w.ravel() if w.ndim else np.full(n, w))  # −0.0 has a negative reciprocal.

@@ -36,7 +36,8 @@ class Pruner:
         if self._parts * support.size >= self._size - 1:
             return None
         refit = self._polish(self._eliminate(self._refitter.refit(support, fit)))
-        if self._variance(refit) > 1.3 * risk:
+        # A fit that leaves much of b unexplained, and far more than the lasso does, has missed the signal.
+        if self._variance(refit) > 1.3 * risk and refit.fit.rr > 0.5 * self._term.bb:
             return None
         scores = self._scores(refit)[refit.support]
         faint = np.count_nonzero(scores < 2 * self._threshold(scores)) - 1  # One alone proves nothing.
@@ -49,7 +50,7 @@ class Pruner:
         single entries would keep them; comparing whole supports does not.
         """
         best, least, worse = refit, self._cost(refit), 0
-        while worse < 3 and not self._free[refit.support].all():
+        while (worse < 3 or refit.support.size <= 300) and not self._free[refit.support].all():
             scores = self._scores(refit)[refit.support]
             weak = int(np.count_nonzero(scores < 0.7 * self._threshold(scores)))
             count = max(1, int(np.isfinite(scores).sum()) // 8, 2 * weak // 3)

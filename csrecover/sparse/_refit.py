@@ -4,12 +4,12 @@ import contextlib
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, optimize, sparse
+from scipy import linalg, optimize
 
 from .._checks import Array
 from ._data_term import Fit, Products, dot
+from ._free import unit_columns
 
-_MAX_ENTRIES = 2**24  # of the columns that are held as a dense array
 _MAX_PROBED = 600  # columns that are worth one product each, from an operator
 
 
@@ -28,7 +28,6 @@ class Refitter:
     def __init__(self, term: Products, nonneg: bool, rough: bool = False) -> None:
         self._term, self._nonneg = term, nonneg
         self._accuracy, self._max_steps = (1e-4, 60) if rough else (1e-12, 1000)
-        self._probed: dict[int, Array] = {}
 
     def refit(self, support: Array, start: Fit) -> Refit:
         """Columns that depend on others leave the support, as do entries that x ≥ 0 holds at zero."""
@@ -36,14 +35,11 @@ class Refitter:
         x = np.zeros_like(start.x)
         if support.size == 0:
             return Refit(term.at(x), support, np.empty(0))
-        if term.b.size * support.size > _MAX_ENTRIES or (term.A.matrix is None and support.size > _MAX_PROBED):
+        unit = unit_columns(term.A, support, term.dtype is float, _MAX_PROBED)
+        if unit is None:
             return self._iterative(support, start)
-        columns, b = self._columns(support), term.b
-        if term.dtype is float and np.iscomplexobj(b):
-            columns, b = np.vstack([columns.real, columns.imag]), np.concatenate([b.real, b.imag])
-        norms = np.linalg.norm(columns, axis=0)
-        norms[norms == 0] = 1
-        columns = columns / norms
+        columns, norms = unit
+        b = term.b if term.dtype is complex else np.concatenate([term.b.real, term.b.imag])[: len(columns)]
         H = columns.conj().T @ columns
         independent = _independent(H)
         if independent.size < support.size:
@@ -57,15 +53,6 @@ class Refitter:
             return self.refit(support[positive & (values > 0 if positive.all() else True)], start)
         x[support] = values / norms
         return Refit(term.at(x), support, inverse.diagonal().real / norms**2)
-
-    def _columns(self, support: Array) -> Array:
-        A = self._term.A
-        if A.matrix is not None:
-            return A.matrix[:, support].toarray() if sparse.issparse(A.matrix) else A.matrix[:, support]
-        for j in support:
-            if j not in self._probed:
-                self._probed[j] = A.column(j)
-        return np.column_stack([self._probed[j] for j in support])
 
     def _iterative(self, support: Array, start: Fit) -> Refit:
         """Conjugate gradients, with the variance that a random matrix would give."""

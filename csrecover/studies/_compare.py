@@ -120,7 +120,10 @@ def _signal_problem(A: Any, b: Any, options: dict[str, Any]) -> tuple[str, Calla
     if data.ndim > 1 and data.shape[1:] != (1,):
         raise ValueError(f"b must be one vector, not of shape {data.shape}; for an image, call compare(image, psf=psf)")
     if options.get("lam") is None and options.get("residual") is None:
-        options = options | {"lam": recover(A, data.ravel(), **_quiet(options)).lam, "noise": None}
+        chosen = (
+            {"residual": 0} if options.get("noise") == 0 else {"lam": recover(A, data.ravel(), **_quiet(options)).lam}
+        )
+        options = options | chosen | {"noise": None}
     linear = as_linear_map("A", A)
     if linear.matrix is not None:
         if isinstance(linear.matrix, np.ndarray):

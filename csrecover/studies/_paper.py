@@ -103,8 +103,9 @@ def paper_study(
     progress : bool, optional
         Show a progress bar. By default one shows in terminals and notebooks.
     """
-    names = tuple(dict.fromkeys(check.choice("method", name, METHODS) for name in methods))
-    if not names or not len(sizes) or not set(sizes) <= set(SIZES):
+    names = tuple(dict.fromkeys(check.choice("method", name, METHODS) for name in np.atleast_1d(methods).tolist()))
+    sizes = np.atleast_1d(sizes).tolist()
+    if not names or not sizes or not set(sizes) <= set(SIZES):
         raise ValueError(f"give at least one method, and sizes from {SIZES}")
     with resources.files(__package__).joinpath("paper_tables.csv").open(encoding="utf-8") as file:
         cases = [case for case in csv.DictReader(file) if int(case["n"]) in sizes]

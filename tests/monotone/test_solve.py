@@ -69,6 +69,26 @@ def test_steps_back_from_overflow_and_nan():
     assert abs(cs.solve_monotone(lambda x: 50 * np.log(x), [[3.0, 0.2]]).x - 1).max() < 1e-4
 
 
+def test_function_that_is_defined_on_the_set_only():
+    root = np.linspace(0.1, 2, 20)
+    for F in (
+        lambda x: x - 1 / x - root + 1 / root,
+        lambda x: np.sqrt(x) - np.sqrt(root) + np.roll(x - root, 1) - np.roll(x - root, -1),
+    ):
+        np.testing.assert_allclose(cs.solve_monotone(F, np.full(20, 9.0), constraint="nonneg").x, root, atol=1e-4)
+
+
+@pytest.mark.parametrize("power", [2, 4, 6, 8])
+def test_stiff_diagonal_system(power):
+    assert cs.solve_monotone(lambda x: np.logspace(0, power, 100) * (x - 1), np.zeros(100)).nfev < 50
+
+
+@pytest.mark.parametrize("unit", [1e-6, 1e6])
+def test_units_of_the_function_do_not_matter(unit):
+    F, x0, root = SYSTEMS["skew, lightly damped"]
+    np.testing.assert_allclose(cs.solve_monotone(lambda x: unit * F(x), x0, tol=1e-5 * unit).x, root, atol=1e-3)
+
+
 def test_distant_root_and_reused_output():
     out = np.empty(2)
     result = cs.solve_monotone(lambda x: np.multiply(x - 1e7, 1e-3, out=out), [0, 0])
@@ -87,7 +107,7 @@ def test_no_root_is_no_success(method, F, constraint):
 def test_callback_stops():
     F, x0, _ = SYSTEMS["rotation"]
     with pytest.warns(cs.ConvergenceWarning, match="callback"):
-        assert cs.solve_monotone(F, x0, callback=lambda x: True).nit == 1
+        assert cs.solve_monotone(F, x0, callback=lambda x: x.max() > 0).nit == 1
 
 
 @pytest.mark.parametrize(

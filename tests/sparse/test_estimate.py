@@ -34,10 +34,12 @@ def test_noiseless_signal_is_exact(problem, how):
     np.testing.assert_allclose(cs.recover(A, b, **how).x, x, atol=1e-8)
 
 
-def test_pure_noise_gives_next_to_nothing(problem):
+def test_pure_noise_gives_nothing_and_says_so(problem):
     A, _, _ = problem(200, 500)
     b = np.random.default_rng(1).standard_normal(200)
-    assert np.linalg.norm(A @ cs.recover(A, b).x) < 0.3 * np.linalg.norm(b)
+    result = cs.recover(A, b)
+    assert not result.x.any()
+    assert "no entry stands out" in result.message
 
 
 def test_nonnegative_estimate(problem):
@@ -73,3 +75,8 @@ def test_signal_of_awkward_length_in_a_basis(operator, basis):
         result = cs.recover(sensing, A @ x, basis=how, lam=1e-5, tol=1e-4)
         assert result.x.shape == (1001,)
         assert cs.snr(x, result.x) > 60
+
+
+def test_single_spikes_survive_a_lucky_crowded_lasso():
+    problems = [cs.datasets.spikes(512, 160, 1, seed=seed) for seed in range(12)]
+    assert all(np.array_equal(cs.recover(A, b).x != 0, x != 0) for A, b, x in problems)

@@ -130,3 +130,12 @@ def test_result_is_frozen_and_short():
     assert f"<td>nit</td><td>{result.nit}</td>" in result._repr_html_()
     assert len({len(column) for column in result.history.values()}) == 1
     assert result.history["objective"][-1] == pytest.approx(result.objective)
+
+
+def test_operators_that_are_linear_over_the_reals_only():
+    np.testing.assert_allclose(cs.recover(pylops.Conj(2), [1j, 2j], lam=0.1, tol=1e-12).x, [-0.9j, -1.9j], atol=1e-5)
+    wave, fourier = (
+        np.cos(2 * np.pi * 3 * np.arange(30) / 30 + 1),
+        pylops.signalprocessing.FFT(30, real=True, dtype=float),
+    )
+    np.testing.assert_allclose(cs.recover(A, A @ wave, basis=fourier.H, lam=0.01, debias=True).x, wave, atol=1e-6)

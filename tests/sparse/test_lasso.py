@@ -2,7 +2,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from scipy import optimize, sparse
+from scipy import linalg, optimize, sparse
 from scipy.sparse.linalg import LinearOperator
 from sklearn.linear_model import Lasso
 
@@ -227,3 +227,26 @@ def test_threads_do_not_disturb_each_other(problem):
     with ThreadPoolExecutor(4) as pool:
         results = list(pool.map(lambda pair: cs.recover(*pair, lam=0.01), problems))
     assert all(gap(A, b, 0.01, result.x) <= 1.01e-6 for (A, b), result in zip(problems, results, strict=True))
+
+
+@pytest.mark.parametrize("columns", [np.vander(np.linspace(0, 1, 50), 11), np.full((50, 1), 1e-9), np.ones((50, 2))])
+def test_free_columns_may_be_badly_conditioned(problem, form, columns):
+    A, b, _ = problem()
+    b, k = b + np.sin(np.arange(50) / 20), columns.shape[1]
+    Q = linalg.orth(columns)
+    expected = cs.recover(A - Q @ Q.T @ A, b - Q @ Q.T @ b, lam=0.05).objective
+    full, w = np.c_[columns, A], np.r_[-np.zeros(k), np.ones(128)]
+    result = cs.recover(form(full), b, lam=0.05, weights=w)
+    assert objective(full, b, 0.05 * w, result.x) == pytest.approx(expected, rel=2e-6)
+    assert cs.recover(form(full), b, lam=0.05, weights=w, x0=result.coef, tol=1e-4).nit == 0
+    assert objective(full, b, 0.05 * w, cs.recover_path(form(full), b, [0.05], weights=w).x[:, 0]) == pytest.approx(
+        expected, rel=2e-6
+    )
+
+
+def test_a_few_tiny_weights_do_not_mislead_the_searches(problem, form):
+    A, b, x = problem()
+    w = np.ones(128)
+    w[np.flatnonzero(x)[:2]] = 1e-8
+    assert cs.recover(form(A), b, weights=w, residual=0.1).success
+    assert cs.snr(x, cs.recover(form(A), b, weights=w).x) > 35

@@ -77,9 +77,7 @@ def calibrate(pieces: Sequence[Piece], request: Request, *, whole: bool) -> Cali
     elif request.noise is not None:
         noise = request.noise
     else:
-        white = white_noise(
-            [x[:1] for x in rotated], [None if v is None else np.min(v, axis=0) for v in known], kernel
-        )
+        white = white_noise([x[:1] for x in rotated], [None if v is None else np.min(v, axis=0) for v in known], kernel)
         noise = spread * (allow_for_model_error(white, observed, max(kernel.shape)) if missing < _FEW_HOLES else white)
     scale = max(noise, _LEAST_NOISE * spread)
     signal = amplitudes(observed, (scale / spread) ** 2) * (spread / scale) ** 2

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._checks import Array
-from ..monotone import Monitor, progress_bar, shows_progress
+from ..monotone import Monitor, asks_to_stop, progress_bar, shows_progress
 from ._analysis import restore
 from ._calibration import Calibration, Piece, calibrate, crops
 from ._layout import Layout, result_dtype
@@ -17,6 +17,8 @@ from ._request import Request
 from ._result import DeblurResult, Outcome, verdict
 from ._threads import available_threads
 from ._tiles import Tiling, worst
+
+_MAX_IN_FLIGHT = 12_000_000  # pixels times channels, over all threads
 
 
 class _Canvas:
@@ -32,10 +34,7 @@ class _Canvas:
         """Call back, with `picture` as the only frame if it is given. Returns whether to stop."""
         if picture is not None:
             self.pictures[0] = picture
-        try:
-            self.cancelled = self._callback is not None and self._callback(self.image.copy()) is True
-        except StopIteration:
-            self.cancelled = True
+        self.cancelled = self._callback is not None and asks_to_stop(self._callback, self.image.copy())
         return self.cancelled
 
 
@@ -121,7 +120,8 @@ def _restore_tiles(
         running.discard(monitor)
         return (k, *tiling.core(place)), outcome
 
-    pool = ThreadPoolExecutor(available_threads())
+    room = _MAX_IN_FLIGHT // (tiling.load(request.kernel.shape) * pictures.shape[-1])
+    pool = ThreadPoolExecutor(max(1, min(available_threads(), room)))
     try:
         yield from pool.map(run, itertools.product(range(len(pictures)), tiling.places))
     finally:

@@ -41,7 +41,7 @@ def deblur_lazily(image: Any, mask: Any, layout: Layout, request: Request, tile:
         chosen,
         request=request,
         tiling=tiling,
-        output=dtype,
+        real=dtype,
         chunks=(frames, *((1,) * len(parts) for parts in tiling.sizes), (1,)),
         meta=np.empty((0,) * pictures.ndim, object),
     )
@@ -91,7 +91,7 @@ def _restore(
     chosen: Calibration,
     request: Request,
     tiling: Tiling,
-    output: type,
+    real: type,
     block_id: Sequence[int] = (),
 ) -> Array:
     check_values(block, valid, poisson=request.poisson)
@@ -99,7 +99,7 @@ def _restore(
     outcome = tiling.restore(piece, block_id[1:-1], request, chosen, Monitor(request.max_iter))
     if not outcome.success:  # Whoever computes the image alone never sees `success`.
         warn_stopped_short(f"tile {block_id[:-1]} {verdict(outcome, request, False)}")
-    return np.full((1,) * block.ndim, replace(outcome, image=outcome.image.astype(output, order="C")))
+    return np.full((1,) * block.ndim, replace(outcome, image=outcome.image.astype(real, order="C")))
 
 
 def _image(held: Array) -> Array:

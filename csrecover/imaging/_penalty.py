@@ -27,7 +27,7 @@ class FramePenalty(Block):
         self._level, self._weights, self._shape, self._team, self._real = level, weights, tuple(shape), team, dtype
         channels, bands = weights.mu.shape
         lines, n = math.prod(shape[:-1]), shape[-1]
-        self._mu = weights.mu.astype(dtype)
+        self._mu = weights.mu.astype(dtype, order="C")
         self.mu = self._mu[:, None, :, None]
         self.p = _aligned((channels, lines, bands, n), dtype)
         self.limit = _aligned(self.p.shape, dtype)
@@ -80,7 +80,7 @@ class FramePenalty(Block):
         around = neighbouring_lines(self._shape, np.arange(-1, 2))
         mixing = (weights.mixing / (3 * around.shape[1])).astype(real)
         tops, floors, shares = (
-            array.astype(real) for array in (weights.top / weights.mu, weights.floor, weights.shares)
+            array.astype(real, order="C") for array in (weights.top / weights.mu, weights.floor, weights.shares)
         )
 
         def measure(k: int, span: tuple[int, int]) -> None:

@@ -6,7 +6,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from .._checks import Array
-from .._result import Result, warn_stopped_short
+from .._result import Result, brief, warn_stopped_short
 from ._request import Request
 
 
@@ -79,7 +79,10 @@ class DeblurResult(Result):
         return self._draw("restoration", self._observed, self.image, truth, **options)
 
     def _summary(self) -> list[tuple[str, str]]:
-        return [(name, "<delayed>" if text.startswith("Delayed") else text) for name, text in super()._summary()]
+        shown = ((item.name, getattr(self, item.name)) for item in fields(self) if item.repr)
+        return [
+            (name, "<delayed>" if name != "image" and hasattr(value, "dask") else brief(value)) for name, value in shown
+        ]
 
 
 def verdict(outcome: Outcome, request: Request, cancelled: bool) -> str:

@@ -14,9 +14,8 @@ from ._calibration import Calibration, Piece
 from ._request import Request
 from ._result import Outcome
 
-_MAX_UNTILED = 1_500_000  # pixels times channels; the solver takes about 250 bytes for each
-_TILE_SIDE = {1: 2**18, 2: 512, 3: 96}
-_CONTEXT = {1: 64, 2: 12, 3: 6}  # pixels of overlap beyond the kernel's width
+_MAX_UNTILED = 1_500_000  # pixels times channels; the solver takes about 200 bytes for each
+_TILE_SIDE = {1: 2**18, 2: 700, 3: 128}  # with the overlaps
 
 
 @dataclass(frozen=True)
@@ -29,11 +28,11 @@ class Tiling:
 
     @classmethod
     def of(cls, shape: Sequence[int], channels: int, request: Request, tile: int | None) -> "Tiling":
-        halos = [width + _CONTEXT[len(shape)] for width in request.kernel.shape]
+        halos = [_halo(width, len(shape)) for width in request.kernel.shape]
         small = tile is None and math.prod(shape) * channels <= _MAX_UNTILED
         sizes = []
         for size, halo in zip(shape, halos, strict=True):
-            side = size if small else tile or max(_TILE_SIDE[len(shape)], 4 * halo)
+            side = size if small else tile or max(_TILE_SIDE[len(shape)] - 2 * halo, 3 * halo)
             # Equal tiles and a last one that may be smaller, as Zarr wants them; none narrower than the overlap.
             for count in range(-(-size // max(side, halo)), 0, -1):
                 side = -(-size // count)
@@ -46,6 +45,12 @@ class Tiling:
     @property
     def places(self) -> list[tuple[int, ...]]:
         return list(itertools.product(*(range(len(parts)) for parts in self.sizes)))
+
+    def load(self, kernel: Sequence[int]) -> int:
+        """About how many pixels the solver holds for one tile."""
+        return math.prod(
+            parts[0] + 2 * halo + width for parts, halo, width in zip(self.sizes, self.halos, kernel, strict=True)
+        )
 
     def core(self, place: Sequence[int]) -> tuple[slice, ...]:
         """The pixels of the picture that a tile gives."""
@@ -75,6 +80,11 @@ class Tiling:
         sides = [("unknown" if low else self.boundary, "unknown" if high else self.boundary) for low, high in overlaps]
         outcome = restore(piece, sides, request, chosen, monitor)
         return replace(outcome, image=outcome.image[tuple(slice(before, -after or None) for before, after in overlaps)])
+
+
+def _halo(width: int, ndim: int) -> int:
+    """What is lost at a cut fades over a few kernel widths. Stacks get fewer, since their overlaps cost most."""
+    return {1: 8 * width + 64, 2: 2 * width + 16, 3: width + 8}[ndim]
 
 
 def worst(outcomes: Sequence[Outcome]) -> Outcome:

@@ -89,6 +89,7 @@ def mri(options):
     kspace = np.load(options.data / "mri_sigpy" / "cartesian_ksp.npy").astype(complex)
     shape = kspace.shape[1:]
     window = np.outer(*(np.exp(-0.5 * ((np.arange(side) - side // 2) / 5) ** 2) for side in shape))
+    kspace *= (-1.0) ** np.add.outer(*map(np.arange, shape))  # Puts the head in the middle of the picture.
     kspace, window = (fft.ifftshift(array, axes=(-2, -1)) for array in (kspace, window))
     maps, sampled = fft.ifft2(kspace * window), kspace != 0
     maps /= np.linalg.norm(maps, axis=0)
@@ -107,7 +108,7 @@ def mri(options):
     pictures = {"zero filling": np.linalg.norm(fft.ifft2(kspace, norm="ortho"), axis=0), "recover": np.abs(result.x)}
     figure, panels = pyplot.subplots(1, 2, figsize=(9, 6), layout="constrained")
     for axes, (title, picture) in zip(panels, pictures.items(), strict=True):
-        axes.imshow(fft.fftshift(picture)[::-1], cmap="gray", vmin=0, vmax=np.percentile(picture, 99.8))
+        axes.imshow(picture[::-1], cmap="gray", vmin=0, vmax=np.percentile(picture, 99.8))
         axes.set(title=title, xticks=[], yticks=[])
     options.output.mkdir(parents=True, exist_ok=True)
     figure.savefig(options.output / "mri.png")

@@ -68,7 +68,8 @@ class WorkingSetSolver(Solver):
         if not missing:
             keep, new = np.ones_like(keep), new[:0]
         self.term.A.count += columns.update(keep, new) / self._entries
-        return missing > 0.02 * count
+        # Where a full product costs far more than iterating on the set, a round is solved as if it were the last.
+        return missing > max(0.02, 0.003 * self._entries / max(count, 1) ** 2) * count
 
     def _round(self, fit: Fit, lam: float, tol: float, reduction: float) -> Fit:
         """Solve on the set until its gap is at most `tol`, or `reduction` times what it was."""

@@ -1,5 +1,6 @@
 """Restoring one picture, or one tile, with the analysis model: minimise data(K x) + Σ wᵢ |(W x)ᵢ|."""
 
+import contextlib
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -18,13 +19,10 @@ from ._request import Request
 from ._result import Outcome
 from ._start import wiener_start
 from ._system import Block, Iterate, Splitting
-from ._threads import Team
+from ._threads import Crew
 
 _PILOT_TOL, _PILOT_LENGTH = 0.03, 20
 _PILOT_STRENGTH = 0.6  # Lighter weights keep the faint detail that the final ones should know of.
-
-_PIXELS_PER_THREAD = 50_000  # with fewer, handing the work over takes longer than doing it
-_PIXELS_PER_FFT_THREAD = 300_000
 
 
 @dataclass(frozen=True)
@@ -34,6 +32,7 @@ class Problem:
     grid: Grid
     system: Splitting
     penalties: list[FramePenalty]
+    penalised: Array  # the part of the grid on which the penalty acts
 
     def reweight(self, strength: float) -> None:
         for penalty in self.penalties:
@@ -41,10 +40,10 @@ class Problem:
         self.settle()
 
     def settle(self) -> None:
-        """Make the system ready after a change of weights. A mirrored margin is not penalised a second time."""
-        if self.grid.has_mirror:
+        """Make the system ready after a change of weights."""
+        if not self.penalised.all():
             for penalty in self.penalties:
-                penalty.confine(self.grid.unmirrored())
+                penalty.confine(self.penalised)
         self.system.refresh(self.penalties)
 
 
@@ -52,8 +51,9 @@ def restore(
     piece: Piece, sides: Sequence[Sides], request: Request, chosen: Calibration, monitor: Monitor, threads: int = 1
 ) -> Outcome:
     """Solve with the given `lam`, or else take the weights from the start, and again from a short pilot run."""
-    with Team(max(1, min(threads, piece[0].size // _PIXELS_PER_THREAD))) as team:
-        problem = build(piece, sides, request, chosen, team)
+    branched = request.poisson or piece[1] is not None or any(low != "periodic" for low, _ in sides)
+    with contextlib.closing(Crew(threads, piece[0].size, branched=branched)) as crew:
+        problem = build(piece, sides, request, chosen, crew)
 
         def picture(point: Iterate) -> Array:
             result = chosen.units.leave(point.image[problem.grid.inside])
@@ -69,7 +69,7 @@ def restore(
             if monitor.halted:
                 return Outcome(picture(point), False, point.norm, monitor.nit, monitor.history())
             problem.reweight(1.0)
-        elif problem.grid.has_mirror:
+        elif not problem.penalised.all():
             problem.settle()
 
         best = None
@@ -83,11 +83,11 @@ def restore(
     return Outcome(picture(best), best.norm <= request.tol, best.norm, monitor.nit, monitor.history())
 
 
-def build(piece: Piece, sides: Sequence[Sides], request: Request, chosen: Calibration, team: Team) -> Problem:
+def build(piece: Piece, sides: Sequence[Sides], request: Request, chosen: Calibration, crew: Crew) -> Problem:
     """The system for one piece, at its start."""
     (picture, valid), units, dtype = piece, chosen.units, request.dtype
     grid = Grid(picture.shape[:-1], request.kernel.shape, sides)
-    workers = max(1, min(team.size, grid.size * picture.shape[-1] // _PIXELS_PER_FFT_THREAD))
+    workers = crew.fft_workers
     K = _fourier.transfer(request.kernel.astype(dtype), grid.shape)
     b = units.enter(picture, valid, dtype)
     known = np.ones((1, *grid.picture), bool) if valid is None else np.moveaxis(valid, -1, 0)
@@ -98,7 +98,7 @@ def build(piece: Piece, sides: Sequence[Sides], request: Request, chosen: Calibr
     start = wiener_start(b, None if complete else np.max(known, axis=0), K, chosen.amplitudes, workers)
 
     levels = zip(frame(request.wavelet, len(grid.shape)), chosen.weights, strict=True)
-    penalties = [FramePenalty(level, weights, grid.shape, dtype, team) for level, weights in levels]
+    penalties = [FramePenalty(level, weights, grid.shape, dtype, crew.strips) for level, weights in levels]
     blocks: list[Block] = [*penalties]
     mu = float(chosen.weights[0].mu[0].mean())
     least_squares = None
@@ -106,10 +106,13 @@ def build(piece: Piece, sides: Sequence[Sides], request: Request, chosen: Calibr
         least_squares = (K, _fourier.forward(b, workers))
     elif request.poisson:
         blocks.append(PoissonData(b, known, K, 0.23 * mu**0.75, units))
-    else:  # The metric is a compromise: observed pixels would like 1, and the others μ.
-        blocks.append(GaussianData(b, known, K, 1.1 * mu**0.75, units))
+    else:  # Observed pixels would like a metric of 1. The others move only if, through K, it is not far above μ.
+        metric = min(0.75 * mu**0.5, mu / float(np.square(request.kernel).sum()))
+        blocks.append(GaussianData(b, known, K, metric, units))
     if request.nonneg or grid.has_mirror:
         blocks.append(Constraint(b, grid, (0.37 if grid.has_mirror else 0.1) * mu, units, nonneg=request.nonneg))
-    system = Splitting(blocks, start, chosen.objective * b.size, least_squares, workers)
-    system.seed()
-    return Problem(grid, system, penalties)
+    system = Splitting(blocks, start, chosen.objective * b.size, least_squares, crew)
+    # A mirrored margin is not penalised a second time. Nor, unless the problem is given, is the part of an unknown
+    # one that no pixel sees: smoothing it would take most of the iterations and change nothing in the picture.
+    penalised = grid.unmirrored() if request.lam is not None else grid.unmirrored() & grid.seen(request.kernel)
+    return Problem(grid, system, penalties, penalised)

@@ -20,6 +20,12 @@ def inverse(spectrum: Array, shape: Sequence[int], workers: int = 1) -> Array:
     return fft.irfft(spectrum, shape[-1], workers=workers)
 
 
+def convolve(x: Array, multiplier: Array, workers: int = 1) -> Array:
+    spectrum = forward(x, workers)
+    spectrum *= multiplier
+    return inverse(spectrum, x.shape[1:], workers)
+
+
 def frequencies(shape: Sequence[int]) -> list[Array]:
     """Cycles per pixel along each axis of a spectrum."""
     return [*(fft.fftfreq(size) for size in shape[:-1]), fft.rfftfreq(shape[-1])]

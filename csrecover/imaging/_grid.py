@@ -15,6 +15,7 @@ from .._checks import Array
 
 Sides = tuple[str, str]  # the boundary before the first pixel and after the last
 
+_UNSEEN = 0.05  # of the kernel's mass, at each end of an axis
 _GAP = 4  # pixels between the two halves of a margin, so that the frame does not tie opposite edges together
 
 
@@ -56,6 +57,16 @@ class Grid:
         for axis, copies, _ in self._mirrors:
             np.moveaxis(own, axis, 0)[copies] = False
         return own
+
+    def seen(self, kernel: Array) -> Array:
+        """True in the picture, and in the part of the margin that the blur carries into it to a noticeable degree."""
+        seen = np.ones(self.shape, bool)
+        for axis, size in enumerate(self.picture):
+            profile = np.abs(np.moveaxis(kernel, axis, 0)).reshape(kernel.shape[axis], -1).sum(axis=1)
+            mass = np.cumsum(profile) / profile.sum()
+            first, last = np.searchsorted(mass, [_UNSEEN, 1 - _UNSEEN]) - len(profile) // 2
+            np.moveaxis(seen, axis, 0)[size + max(-first, 0) : self.shape[axis] - max(last, 0)] = False
+        return seen
 
     def mirror(self, x: Array) -> Array:
         """Fill the mirrored margins of `x` from the picture, in place."""

@@ -62,8 +62,7 @@ def blur(
     K = _fourier.transfer(kernel, grid.shape)
     for picture in colours:
         for channel in np.moveaxis(picture, -1, 0):
-            spectrum = K * _fourier.forward(grid.mirror(grid.embed(channel[None])))
-            channel[...] = _fourier.inverse(spectrum, grid.shape)[grid.inside][0]
+            channel[...] = _fourier.convolve(grid.mirror(grid.embed(channel[None])), K)[grid.inside][0]
         if poisson:
             picture[...] = random.poisson(np.maximum(picture, 0))
         if noise:

@@ -7,7 +7,7 @@ from . import _fourier
 from ._spectrum import falloff
 
 _BOLDNESS = 2.9  # The start keeps more detail than the model would, since reweighting can only find what is there.
-_GRADIENT_STEPS = 8
+_GRADIENT_STEPS = 10
 _LEAST_PRECISION = 2e-4  # bounds the preconditioner at the lowest frequencies
 
 
@@ -33,9 +33,7 @@ def _most_likely(b: Array, missing: Array, covariance: Array, workers: int) -> A
     where, spatial = missing.astype(b.dtype), tuple(range(1, b.ndim))
 
     def apply(multiplier: Array, x: Array) -> Array:
-        spectrum = _fourier.forward(x, workers)
-        spectrum *= multiplier
-        result = _fourier.inverse(spectrum, b.shape[1:], workers)
+        result = _fourier.convolve(x, multiplier, workers)
         result *= where
         return result
 

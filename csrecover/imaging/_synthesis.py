@@ -18,6 +18,7 @@ from ._units import Units
 _WAVELET = "db2"
 _PRODUCTS_PER_EVALUATION = 2  # a transform each way and an FFT pair, as in one A and one Aᵀ
 _PRODUCTS_PER_CHECK = 3
+_CHECK_EVERY = 4  # iterations, and more as the run grows long
 
 
 def restore_in_basis(
@@ -55,14 +56,14 @@ def _preconditioned(problem: Textbook, request: Request, chosen: Calibration, mo
     penalty, as_given = BasisPenalty(problem, lam, mu), Units(np.zeros(len(b)), 1.0)
     blocks: list[Block] = [penalty]
     if not problem.complete:
-        blocks.append(GaussianData(b, problem.valid, problem.K, mu**0.5, as_given))
+        blocks.append(GaussianData(b, problem.valid, problem.K, 0.3 * mu**0.5, as_given))
     if grid.has_mirror:
         blocks.append(Constraint(b, grid, mu, as_given, nonneg=False))
     least_squares = (problem.K, _fourier.forward(b)) if problem.complete else None
     system = Splitting(blocks, problem.filled, mu * chosen.detail**2 * b.size, least_squares)
-    system.seed()
 
     best, least, bound, checks = problem.start(), np.inf, 0.0, 0
+    negligible = 1e-26 * float(np.square(b).sum())  # an objective that is all rounding
 
     def check(c: Array) -> float:
         """The relative gap between the least objective and the greatest lower bound so far."""
@@ -71,17 +72,17 @@ def _preconditioned(problem: Textbook, request: Request, chosen: Calibration, mo
         if objective < least:
             best, least = c, objective
         bound, checks = max(bound, lower), checks + 1
-        gap = max(least - bound, 0) / least if least > 1e-26 * np.vdot(b, b) else 0.0
+        gap = max(least - bound, 0) / least if least > negligible else 0.0
         nprod = _PRODUCTS_PER_EVALUATION * (system.evaluations + 1) + _PRODUCTS_PER_CHECK * checks
         monitor.record(objective=least, gap=gap, residual=gap, nprod=nprod)
         return gap
 
-    gap, due = check(best), 0
+    gap, due = check(best), _CHECK_EVERY
     if gap > request.tol:
         points = system.iterates(plain=request.method == "dppm-plain")
         for _ in monitor.follow(points, lambda _: problem.picture(penalty.coefficients)):
-            if monitor.nit >= max(due, 3) or monitor.halted:
-                gap, due = check(penalty.coefficients), monitor.nit + 3 + monitor.nit // 6
+            if monitor.nit >= due or monitor.halted:
+                gap, due = check(penalty.coefficients), monitor.nit + _CHECK_EVERY + monitor.nit // 8
                 if gap <= request.tol:
                     break
     return Outcome(problem.picture(best), gap <= request.tol, gap, monitor.nit, monitor.history())

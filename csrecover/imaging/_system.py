@@ -20,6 +20,7 @@ import numpy as np
 from .._checks import Array
 from ..monotone import Point, Settings, System, dppm
 from . import _fourier
+from ._threads import Crew
 
 _STEP = 1.7  # along −G. Any step below 2 makes ‖G‖ fall.
 _STEEPEST = object()  # stands for the direction −G, which the fused pass never stores
@@ -57,6 +58,34 @@ class Evaluated(Point):
 Iterate = Passed | Evaluated
 
 
+class _Branch:
+    """The blocks that share a `transfer`, and so a pair of FFTs. Branches can step at the same time."""
+
+    def __init__(self, blocks: Sequence[Block], shape: Sequence[int], workers: int) -> None:
+        self.blocks, self._shape, self._workers = blocks, shape, workers
+        self._transfer = blocks[0].transfer
+        self._adjoint = None if self._transfer is None else self._transfer.conj()
+        self.seen: Array  # x as the blocks last saw it
+        self.pull: Array | None = None  # the spectrum of Σ Lᵀμ(2c − p), unless it is out of date
+
+    def step(self, spectrum: Array, alpha: float, *, gather: bool) -> float:
+        filtered = spectrum.copy() if self._transfer is None else spectrum * self._transfer
+        self.seen = _fourier.inverse(filtered, self._shape, self._workers)
+        squares = sum(block.step(self.seen, alpha) for block in self.blocks)
+        self.pull = None
+        if gather:
+            self.gather()
+        return squares
+
+    def gather(self) -> Array:
+        if self.pull is None:
+            first, *others = (block.pull for block in self.blocks)
+            self.pull = _fourier.forward(sum(others, first), self._workers)
+            if self._adjoint is not None:
+                self.pull *= self._adjoint
+        return self.pull
+
+
 class Splitting(System):
     """G(p) = 0. ‖G‖² is reported as a share of `unit`, the size of the objective."""
 
@@ -66,34 +95,41 @@ class Splitting(System):
     def __init__(
         self,
         blocks: Sequence[Block],
-        image: Array,
+        start: Array,
         unit: float,
         least_squares: tuple[Array, Array] | None = None,
-        workers: int = 1,
+        crew: Crew | None = None,
     ) -> None:
-        """`image` is the start. `least_squares` holds the spectra of K and b in a term ½‖Kx − b‖²."""
-        self.blocks, self.image, self.unit, self.workers = blocks, image, unit, workers
+        """Every p, which must be zero, is set to L `start`. `least_squares` holds the spectra of K and b."""
+        self.blocks, self.unit = blocks, unit
         self.evaluations = 0
         self._fused = True
-        self._shape = image.shape[1:]
+        self._crew = crew or Crew()
+        groups = [[block for block in blocks if block.transfer is None]]
+        groups += [[block] for block in blocks if block.transfer is not None]
+        self._branches = [_Branch(group, start.shape[1:], self._crew.fft_workers) for group in groups]
+
         normal = sum(block.energy for block in blocks)
-        self._constant = None
+        self._constants = []
         if least_squares is not None:
             K, b = least_squares
             normal = normal + _fourier.power(K)
-            self._constant = K.conj() * b
-        self._inverse = (1 / np.asarray(normal)).astype(image.dtype, copy=False)
-        self._adjoints = [None if block.transfer is None else block.transfer.conj() for block in blocks]
+            self._constants.append(K.conj() * b)
+        self._inverse = (1 / np.asarray(normal)).astype(start.dtype, copy=False)
+        self._step_branches(_fourier.forward(start, self._crew.fft_workers), 1.0, gather=False)
 
-    def seed(self) -> None:
-        """Set every p, which must be zero, to L x at the start."""
-        filtered = any(block.transfer is not None for block in self.blocks)
-        self._step_blocks(_fourier.forward(self.image, self.workers) if filtered else None, self.image, 1.0)
+    @property
+    def image(self) -> Array:
+        """x at the last evaluation."""
+        return self._branches[0].seen
 
     def refresh(self, blocks: Sequence[Block]) -> None:
         """Bring the pull of `blocks` up to date after a change to their p or their f."""
-        for block in blocks:
-            block.step(self.image, 0.0)
+        for branch in self._branches:
+            for block in branch.blocks:
+                if block in blocks:
+                    block.step(branch.seen, 0.0)
+                    branch.pull = None
 
     def iterates(self, *, plain: bool = False) -> Iterator[Iterate]:
         """DPPM from where the blocks stand. If `plain`, every iteration is the paper's."""
@@ -128,26 +164,17 @@ class Splitting(System):
 
     def _advance(self, alpha: float) -> Passed:
         """Evaluate G and step along it."""
-        direct = [block.pull for block in self.blocks if block.transfer is None]
-        spectrum = _fourier.forward(sum(direct[1:], direct[0]), self.workers)
-        for block, adjoint in zip(self.blocks, self._adjoints, strict=True):
-            if adjoint is not None:
-                part = _fourier.forward(block.pull, self.workers)
-                part *= adjoint
-                spectrum += part
-        if self._constant is not None:
-            spectrum += self._constant
+        spectrum, *others = (branch.gather() for branch in self._branches)
+        for part in (*others, *self._constants):
+            spectrum += part
         spectrum *= self._inverse
         self.evaluations += 1
-        return Passed(norm=math.sqrt(self._step_blocks(spectrum, None, alpha) / self.unit), image=self.image)
+        # Threads pay for being woken, so each goes straight on to the transform that the next evaluation needs.
+        squares = self._step_branches(spectrum, alpha, gather=self._fused and len(self._branches) > 1)
+        return Passed(self.image, math.sqrt(squares / self.unit))
 
-    def _step_blocks(self, spectrum: Any, image: Array | None, alpha: float) -> float:
-        squares = 0.0
-        for block in self.blocks:
-            if block.transfer is not None:
-                squares += block.step(_fourier.inverse(spectrum * block.transfer, self._shape, self.workers), alpha)
-        self.image = _fourier.inverse(spectrum, self._shape, self.workers) if image is None else image
-        return squares + sum(block.step(self.image, alpha) for block in self.blocks if block.transfer is None)
+    def _step_branches(self, spectrum: Array, alpha: float, *, gather: bool) -> float:
+        return sum(self._crew.branches.map(lambda branch: branch.step(spectrum, alpha, gather=gather), self._branches))
 
     def _scale(self, block: Block) -> Array:
         return np.sqrt(np.asarray(block.mu, float) / self.unit).astype(block.p.dtype)

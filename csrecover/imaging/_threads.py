@@ -3,12 +3,14 @@
 import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import Self, TypeVar
+from typing import TypeVar
 
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
 
 _MAX_THREADS = 8  # beyond this the passes wait for memory, and tiles in flight take too much of it
+_VALUES_PER_THREAD = 30_000  # with fewer, handing the work over takes longer than doing it
+_VALUES_PER_FFT_WORKER = 300_000
 
 
 def available_threads() -> int:
@@ -17,16 +19,13 @@ def available_threads() -> int:
 
 
 class Team:
-    """The calling thread and ``size − 1`` others. Use it as a context manager, so that they end."""
+    """The calling thread and ``size − 1`` others, which last until `close`."""
 
     def __init__(self, size: int = 1) -> None:
         self.size = size
         self._pool = ThreadPoolExecutor(size - 1) if size > 1 else None
 
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *error: object) -> None:
+    def close(self) -> None:
         if self._pool is not None:
             self._pool.shutdown()
 
@@ -35,3 +34,17 @@ class Team:
             return [function(item) for item in items]
         others = [self._pool.submit(function, item) for item in items[1:]]
         return [function(items[0]), *(future.result() for future in others)]
+
+
+class Crew:
+    """The threads of one solve: one for a second branch of the system if it has one, the rest for strips of lines."""
+
+    def __init__(self, threads: int = 1, values: int = 0, *, branched: bool = False) -> None:
+        threads = max(1, min(threads, values // _VALUES_PER_THREAD))
+        self.branches = Team(2 if branched and threads > 1 else 1)
+        self.strips = Team(threads - self.branches.size + 1)
+        self.fft_workers = max(1, min(self.strips.size, values // _VALUES_PER_FFT_WORKER))
+
+    def close(self) -> None:
+        self.branches.close()
+        self.strips.close()

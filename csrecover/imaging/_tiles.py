@@ -84,7 +84,7 @@ class Tiling:
 
 def _halo(width: int, ndim: int) -> int:
     """What is lost at a cut fades over a few kernel widths. Stacks get fewer, since their overlaps cost most."""
-    return {1: 8 * width + 64, 2: 2 * width + 16, 3: width + 8}[ndim]
+    return {1: 8 * width + 64, 2: 5 * width // 2 + 12, 3: width + 8}[ndim]
 
 
 def worst(outcomes: Sequence[Outcome]) -> Outcome:

@@ -125,15 +125,16 @@ def test_a_run_that_stops_short_says_so(blurred, options):
 
 
 @pytest.mark.parametrize(
-    "options", [{}, {"tile": 25}, {"model": "synthesis"}, {"model": "synthesis", "method": "fista"}]
+    "options", [{}, {"frames": True}, {"model": "synthesis"}, {"model": "synthesis", "method": "fista"}]
 )
 def test_the_callback_sees_pictures_and_can_stop(blurred, options):
     seen = []
+    blurred = np.stack([blurred] * 3) if "frames" in options else blurred
     with pytest.warns(cs.ConvergenceWarning, match="stopped by the callback"):
-        result = cs.deblur(blurred, KERNEL, callback=lambda image: seen.append(image) or len(seen) == 3, **options)
+        result = cs.deblur(blurred, KERNEL, callback=lambda image: seen.append(image) or len(seen) == 2, **options)
     assert not result.success
-    assert [image.shape for image in seen] == [blurred.shape] * 3
-    assert not np.array_equal(seen[0], seen[2])
+    assert [image.shape for image in seen] == [blurred.shape] * 2
+    assert not np.array_equal(*seen)
 
 
 def test_the_result(blurred):

@@ -1,5 +1,6 @@
 """The compiled passes against plain NumPy statements of the same formulas."""
 
+import contextlib
 import functools
 import itertools
 
@@ -7,8 +8,11 @@ import numpy as np
 import pytest
 import pywt
 
+from csrecover import operators
 from csrecover.imaging import _fourier
+from csrecover.imaging._basis import WaveletBasis
 from csrecover.imaging._frames import frame
+from csrecover.imaging._kernels import magnitudes
 from csrecover.imaging._penalty import FramePenalty
 from csrecover.imaging._threads import Team
 from csrecover.imaging._weights import OWN_DISCOUNT, SHRINKAGE_IGNORED, Weights
@@ -50,7 +54,7 @@ CASES = [(None, (45,), 0), (None, (33, 47), 0), (None, (2, 1), 0), (None, (17, 5
 def test_frame_step(wavelet, shape, depth, threads):
     level = frame(wavelet, len(shape))[depth]
     x = np.random.default_rng(1).normal(size=(2, *shape)).astype(np.float32)
-    with Team(threads) as team:
+    with contextlib.closing(Team(threads)) as team:
         penalty, weights = random_penalty(level, shape, team)
         p, limit = by_band(penalty.p, shape), by_band(penalty.limit, shape)
         squares = penalty.step(x, 1.7)
@@ -68,7 +72,7 @@ def test_frame_step(wavelet, shape, depth, threads):
 @pytest.mark.parametrize("threads", [1, 2])
 @pytest.mark.parametrize("shape", [(45,), (33, 47), (17, 5, 19)])
 def test_magnitudes_and_reweight(shape, threads):
-    with Team(threads) as team:
+    with contextlib.closing(Team(threads)) as team:
         penalty, weights = random_penalty(frame(None, len(shape))[0], shape, team, channels=1)
         p, limit = by_band(penalty.p, shape), by_band(penalty.limit, shape)
         penalty.reweight(0.6)
@@ -84,8 +88,6 @@ def test_magnitudes_and_reweight(shape, threads):
 
 
 def test_magnitudes_mix_the_channels():
-    from csrecover.imaging._kernels import magnitudes
-
     rng = np.random.default_rng(2)
     p, limit = rng.normal(size=(2, 3, 4, 5, 19)).astype(np.float32)
     shares, out = np.float32([0.5, 0, 2]), np.ones((4, 5, 19), np.float32)
@@ -109,3 +111,13 @@ def test_wavelet_frame_is_the_stationary_transform():
     ours += [filtered(filtered(x, first, (0, 0)), second, order) for order in second.orders]
     theirs = np.concatenate(pywt.swt2(x[::-1, ::-1], "db2", 2, norm=True, trim_approx=True)[1:])
     np.testing.assert_allclose(sorted(np.abs(ours).sum(axis=(1, 2))), sorted(np.abs(theirs).sum(axis=(1, 2))))
+
+
+@pytest.mark.parametrize("wavelet", ["haar", "db2", "sym5", "coif2"])
+@pytest.mark.parametrize("shape", [(1001,), (64, 32), (33, 47), (1, 20), (20, 1), (2, 3), (1, 1), (18, 17, 20)])
+def test_the_compiled_basis_is_that_of_pywavelets(wavelet, shape):
+    ours, theirs = WaveletBasis(shape, wavelet, 2), operators.wavelet(shape, wavelet)
+    rng = np.random.default_rng(4)
+    x, c = rng.normal(size=(2, *shape)), rng.normal(size=(2, theirs.shape[1]))
+    np.testing.assert_allclose(ours.analyse(x).reshape(2, -1), [theirs.rmatvec(one.ravel()) for one in x], atol=1e-10)
+    np.testing.assert_allclose(ours.synthesise(c).reshape(2, -1), [theirs.matvec(one) for one in c], atol=1e-10)

@@ -15,7 +15,7 @@ from csrecover.imaging._calibration import calibrate
 from csrecover.imaging._grid import Grid
 from csrecover.imaging._request import Request
 from csrecover.imaging._textbook import Textbook
-from csrecover.imaging._threads import Team
+from csrecover.imaging._threads import Crew
 
 MODES = {"periodic": "wrap", "reflect": "reflect", "unknown": "wrap"}
 
@@ -140,7 +140,7 @@ def test_textbook_operator_has_its_adjoint(lopsided, boundary, shape):
 def system_for(b, kernel, **changes):
     request = Request(kernel, 3.0, None, 1.0, "unknown", "analysis", None, False, False, "dppm", 1e-6, 100)
     request, piece = dataclasses.replace(request, **changes), (b[..., None], None)
-    problem = build(piece, [(request.boundary,) * 2] * 2, request, calibrate([piece], request, whole=True), Team())
+    problem = build(piece, [(request.boundary,) * 2] * 2, request, calibrate([piece], request, whole=True), Crew())
     problem.reweight(1.0)
     return problem.system
 

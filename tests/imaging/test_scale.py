@@ -29,7 +29,7 @@ def test_tiles_leave_no_seam(camera, boundary):
 
 def test_large_pictures_are_tiled_unasked(camera, monkeypatch):
     monkeypatch.setattr(_tiles, "_MAX_UNTILED", 200 * 200)
-    monkeypatch.setitem(_tiles._TILE_SIDE, 2, 128)
+    monkeypatch.setitem(_tiles._TILE_SIDE, 2, 200)
     assert cs.deblur(camera, KERNEL, noise=5).tiles == 4
 
 

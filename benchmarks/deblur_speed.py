@@ -1,0 +1,122 @@
+"""The speed of `deblur` beside its peers and its floor: python benchmarks/deblur_speed.py DATA [PART ...]"""
+
+import contextlib
+import multiprocessing
+import resource
+import time
+import warnings
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+
+import numpy as np
+import protocol
+import pywt
+from deblur_cases import bm3d_deblur, mosaic, read, run, seconds
+from scipy import fft, ndimage
+
+import csrecover as cs
+
+
+def default(folder):
+    """The default model, noise given and weights chosen, beside bm3d_deblurring: sums over the six scenarios."""
+    for name in ("01", "10"):
+        truth, times = read(folder / "set12" / f"{name}.png"), []
+        for scenario in protocol.SCENARIOS:
+            b, kernel, noise = protocol.degrade(truth, scenario)
+            ours = [
+                partial(cs.deblur, b, kernel, noise=noise, boundary=boundary) for boundary in ("periodic", "unknown")
+            ]
+            times.append([*seconds(*ours, repeats=5), *seconds(partial(bm3d_deblur, b, kernel, noise), repeats=1)])
+        times = np.array(times)
+        print(f"{truth.shape[0]}²: BM3D {times[:, 2].mean():.2f} s a picture")
+        for boundary, column in zip(("periodic", "unknown"), times.T, strict=False):
+            ratio, least = times[:, 2].sum() / column.sum(), np.min(times[:, 2] / column)
+            print(
+                f"  {boundary:8} {1e3 * column.mean():4.0f} ms, {ratio:.0f} times as fast (at least {least:.0f})",
+                flush=True,
+            )
+
+
+def textbook(folder):
+    """Orthogonal db2, 512², periodic, to 1e-3 of the least objective, beside PyLops' FISTA."""
+    import pylops
+
+    warnings.simplefilter("ignore", cs.ConvergenceWarning)
+    b, kernel, noise = protocol.degrade(read(folder / "set12" / "10.png"), 3)
+    lam, level = 0.05 * noise**2, 7  # `level` is the depth that `deblur` takes at this size
+    ours = partial(cs.deblur, b, kernel, lam=lam, model="synthesis", wavelet="db2", boundary="periodic")
+
+    def objective(image):
+        c = pywt.coeffs_to_array(pywt.wavedec2(image, "db2", "periodization", level))[0]
+        return np.sum((ndimage.convolve(image, kernel, mode="wrap") - b) ** 2) / 2 + lam * np.abs(c).sum()
+
+    goal = 1.001 * objective(ours(tol=1e-5).image)
+    nit = next(n for n in range(1, 200) if objective(ours(max_iter=n).image) <= goal)
+
+    # The peer gets a real FFT for the blur, the exact step, and our start.
+    spectrum = fft.rfft2(np.roll(np.pad(kernel, (0, len(b) - len(kernel))), -(len(kernel) // 2), (0, 1)))
+    maps = [lambda x, H=H: fft.irfft2(H * fft.rfft2(x.reshape(b.shape))).ravel() for H in (spectrum, spectrum.conj())]
+    W = pylops.signalprocessing.DWT2D(b.shape, wavelet="db2", level=level)
+    A = pylops.FunctionOperator(*maps, b.size, b.size) @ W.H
+    fista = partial(pylops.optimization.sparsity.fista, A, b.ravel(), x0=W @ b.ravel(), eps=2 * lam, alpha=1.0, tol=0)
+    values = []
+
+    def watch(c):
+        values.append(np.sum((A @ c - b.ravel()) ** 2) / 2 + lam * np.abs(c).sum())
+        if values[-1] <= goal:
+            raise StopIteration
+
+    with contextlib.suppress(StopIteration):
+        fista(niter=10_000, callback=watch)
+    capped, certified = seconds(partial(ours, max_iter=nit), ours)
+    (peer,) = seconds(partial(fista, niter=len(values)), repeats=3)
+    print(f"PyLops FISTA, stopped from outside: {len(values)} iterations, {peer:.2f} s")
+    print(f"ours, stopped from outside: {nit} iterations, {capped:.3f} s, {peer / capped:.0f} times as fast")
+    result = ours()
+    excess = objective(result.image) / (goal / 1.001) - 1
+    print(f"ours, to its own default gap, which is {excess:.0e} off: {result.nit} iterations,", end=" ")
+    print(f"{certified:.3f} s, {peer / certified:.0f} times as fast")
+
+
+def evaluation(folder):
+    """One evaluation with periodic borders, beside a float32 rfft2 + irfft2."""
+    warnings.simplefilter("ignore", cs.ConvergenceWarning)
+    kernel = cs.psf.box(9)
+    for side in (256, 512, 1024):
+        b = cs.blur(mosaic(side, side)[..., 1], kernel, noise=1, boundary="periodic", seed=0)
+        x, rows = b.astype(np.float32), []
+        for _ in range(7):
+            history = cs.deblur(b, kernel, lam=0.02, boundary="periodic", tol=1e-3, max_iter=20).history
+            pairs = [lambda w=w, x=x: fft.irfft2(fft.rfft2(x, workers=w), workers=w) for w in (1, 2)]
+            rows.append([np.median(np.diff(history["time"])), *seconds(*pairs, repeats=15)])
+        ours, one, two = 1e3 * np.median(rows, axis=0)
+        print(f"{side}²: {ours:.2f} ms; FFT pair {one:.2f} ms (ratio {ours / one:.2f}),", end=" ")
+        print(f"with two workers {two:.2f} ms ({ours / two:.2f})")
+
+
+def _photograph(height, width):
+    kernel = cs.psf.disk(5)
+    b = np.empty((height, width, 3), np.uint8)
+    for k, channel in enumerate(np.moveaxis(mosaic(height, width), -1, 0)):
+        b[..., k] = np.clip(np.rint(cs.blur(channel, kernel, noise=2, seed=k)), 0, 255)
+    cs.deblur(b[:99, :99], kernel)  # loads the compiled kernels
+    began = time.perf_counter()
+    tiles = cs.deblur(b, kernel).tiles
+    return time.perf_counter() - began, tiles, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+
+
+def large(folder):
+    """An 8-bit colour photograph with defaults, each in a new process. Memory is that process's peak (Linux)."""
+    times = []
+    for shape in ((949, 1265), (3000, 4000)):
+        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+            elapsed, tiles, memory = pool.submit(_photograph, *shape).result()
+        times.append(elapsed)
+        print(
+            f"{shape[0] * shape[1] / 1e6:4.1f} megapixels: {elapsed:.1f} s, {tiles} tiles, {memory:.2f} GiB", flush=True
+        )
+    print(f"ratio {times[1] / times[0]:.1f}")
+
+
+if __name__ == "__main__":
+    run(__doc__, [default, textbook, evaluation, large])

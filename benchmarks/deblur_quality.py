@@ -144,7 +144,7 @@ def pictures(folder):
     for column, (name, pair) in zip(figure.subplots(2, len(pairs)).T, pairs.items(), strict=True):
         column[0].set_title(name)
         for axes, picture in zip(column, pair, strict=True):
-            axes.imshow(picture, cmap="gray", vmin=max(picture.min(), 0))
+            axes.imshow(picture, cmap="gray", vmin=max(picture.min(), 0), vmax=np.quantile(picture, 0.999))
             axes.set_axis_off()
     figure.savefig("deblur-pictures.png")
 

@@ -27,10 +27,12 @@ from ._weights import (
 Piece = tuple[Array, Array | None]  # part of a picture, channels last, and which of its pixels are valid
 
 _CROP_SIDE = {1: 2**14, 2: 256, 3: 64}
-_CROPS_PER_AXIS = {1: 8, 2: 3, 3: 2}
+_CROPS_PER_AXIS = {1: 32, 2: 8, 3: 4}
+_MOST_CROPS_USED = 9
+_LEAST_AMPLITUDE = 8.0  # in units of the noise: there may be detail where no crop fell
 _FRAMES = 3
 _FEW_HOLES = 0.02  # more, once filled, would pass for correlated noise
-_LEAST_NOISE = 1e-4  # as a share of the picture's spread; single precision can tell no less
+_LEAST_NOISE, _MOST_NOISE = 1e-4, 1e2  # as shares of the picture's spread; single precision allows no more range
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,8 +52,8 @@ def crops(shape: Sequence[int], kernel: Sequence[int]) -> list[tuple[int | slice
     per_axis = []
     for size, width in zip(shape[1:-1], kernel, strict=True):
         side = max(_CROP_SIDE[len(kernel)], fft.next_fast_len(4 * width, real=True))
-        count = min(size // side, _CROPS_PER_AXIS[len(kernel)])
-        starts = [(2 * k + 1) * size // (2 * count) - side // 2 for k in range(count)]
+        count = min(-(-size // side), _CROPS_PER_AXIS[len(kernel)])
+        starts = [k * (size - side) // max(count - 1, 1) for k in range(count)]
         per_axis.append([slice(None)] if size <= 2 * side else [slice(start, start + side) for start in starts])
     return list(itertools.product(frames, *per_axis))
 
@@ -59,6 +61,7 @@ def crops(shape: Sequence[int], kernel: Sequence[int]) -> list[tuple[int | slice
 def calibrate(pieces: Sequence[Piece], request: Request, *, whole: bool) -> Calibration:
     """`whole` says that each piece is a whole picture, so that a periodic one needs no window."""
     kernel, channels = request.kernel, pieces[0][0].shape[-1]
+    pieces = _busiest(pieces)
     offset, spread = _level_and_spread(pieces)
     rough = Units(offset, spread)
     samples = [rough.enter(picture, valid, np.float32) for picture, valid in pieces]
@@ -79,8 +82,10 @@ def calibrate(pieces: Sequence[Piece], request: Request, *, whole: bool) -> Cali
     else:
         white = white_noise([x[:1] for x in rotated], [None if v is None else np.min(v, axis=0) for v in known], kernel)
         noise = spread * (allow_for_model_error(white, observed, max(kernel.shape)) if missing < _FEW_HOLES else white)
-    scale = max(noise, _LEAST_NOISE * spread)
+    scale = min(max(noise, _LEAST_NOISE * spread), _MOST_NOISE * spread)
     signal = amplitudes(observed, (scale / spread) ** 2) * (spread / scale) ** 2
+    if not whole:
+        signal[0] = max(signal[0], _LEAST_AMPLITUDE)
 
     levels = frame(request.wavelet, kernel.ndim)
     to_solver = scale if request.poisson else 1 / scale  # what becomes of a weight in the solver's units
@@ -88,7 +93,7 @@ def calibrate(pieces: Sequence[Piece], request: Request, *, whole: bool) -> Cali
     if request.lam is None:
         bands = describe_bands(levels, kernel, signal, missing)
         weights = adaptive_weights(levels, bands, request)
-        lam, objective = best_uniform_weight(bands, request) / to_solver, objective_per_pixel(bands)
+        lam, objective = best_uniform_weight(bands, request) / to_solver, objective_per_pixel(bands, request)
     else:
         weights = uniform_weights(levels, channels, request.lam * to_solver, detail)
         lam, objective = request.lam, float(weights[0].mu.mean()) * detail**2
@@ -111,6 +116,23 @@ def fill_holes(x: Array, valid: Array) -> Array:
         other = np.clip(fine // 2 + 2 * (fine % 2) - 1, 0, coarse.shape[axis] - 1)
         coarse = 0.75 * coarse.take(fine // 2, axis) + 0.25 * coarse.take(other, axis)
     return np.where(valid, x, coarse)
+
+
+def _busiest(pieces: Sequence[Piece]) -> Sequence[Piece]:
+    """The quarter of the pieces that vary most. In a picture that is mostly background, they hold its subject."""
+
+    def activity(piece: Piece) -> float:
+        picture, valid = piece
+        sparse = (slice(None, None, 3),) * (picture.ndim - 1)
+        values = picture[sparse].astype(float, order="C")
+        if valid is not None:
+            values = values[np.min(valid[sparse], axis=-1)]
+        values = values.reshape(-1, picture.shape[-1])
+        return float(np.abs(values - values.mean(axis=0)).sum()) if values.size else -1.0
+
+    if len(pieces) == 1:
+        return pieces
+    return sorted(pieces, key=activity, reverse=True)[: min(-(-len(pieces) // 4), _MOST_CROPS_USED)]
 
 
 def _level_and_spread(pieces: Sequence[Piece]) -> tuple[Array, float]:

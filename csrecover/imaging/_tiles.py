@@ -15,7 +15,7 @@ from ._request import Request
 from ._result import Outcome
 
 _MAX_UNTILED = 1_500_000  # pixels times channels; the solver takes about 200 bytes for each
-_TILE_SIDE = {1: 2**18, 2: 700, 3: 128}  # with the overlaps
+_TILE_SIDE = {1: 2**18, 2: 600, 3: 128}  # with the overlaps
 
 
 @dataclass(frozen=True)

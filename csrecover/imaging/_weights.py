@@ -119,9 +119,9 @@ def best_uniform_weight(bands: Bands, request: Request) -> float:
     return float(request.smoothing * size / level)
 
 
-def objective_per_pixel(bands: Bands) -> float:
+def objective_per_pixel(bands: Bands, request: Request) -> float:
     """About what the penalty comes to. A heavy blur leaves few degrees of freedom, and needs each more exactly."""
-    return float(np.exp(np.log(bands.share).mean()) / _USUAL_SHARE)
+    return float(request.smoothing * np.exp(np.log(bands.share).mean()) / _USUAL_SHARE)
 
 
 def _mixing(level: Level) -> Array:

@@ -105,6 +105,12 @@ def test_a_bright_square_on_exact_black(options):
     assert cs.isnr(square, b, cs.deblur(b, KERNEL, **options).image) > 6
 
 
+def test_extreme_settings_still_run_to_a_sane_picture(blurred):
+    assert cs.deblur(blurred, KERNEL, smoothing=1e-3).nit > 5
+    drowned = cs.deblur(blurred, KERNEL, noise=1e30).image
+    assert blurred.min() < drowned.min() <= drowned.max() < blurred.max()
+
+
 def test_no_weight_is_plain_inversion(sharp):
     kernel = cs.psf.gaussian(0.6)
     b = cs.blur(sharp, kernel, boundary="periodic")

@@ -33,6 +33,14 @@ def test_large_pictures_are_tiled_unasked(camera, monkeypatch):
     assert cs.deblur(camera, KERNEL, noise=5).tiles == 4
 
 
+def test_a_small_subject_in_a_large_empty_picture(sharp):
+    truth = np.zeros((130, 2000))
+    truth[20:116, 560:670] = sharp
+    b, subject = cs.blur(truth, KERNEL, noise=2, seed=0), np.s_[:, 540:690]
+    alone = cs.psnr(truth[subject], cs.deblur(b[subject], KERNEL).image)
+    assert cs.psnr(truth[subject], cs.deblur(b, KERNEL).image[subject]) > alone - 0.5
+
+
 def test_frames_are_restored_apart(colour):
     truth = np.stack([colour, colour[::-1], colour[:, ::-1]])
     b = cs.blur(truth, KERNEL, noise=2, frames=True, seed=0)

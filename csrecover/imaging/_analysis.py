@@ -95,7 +95,7 @@ def build(piece: Piece, sides: Sequence[Sides], request: Request, chosen: Calibr
         b = units.rotate(fill_holes(units.rotate_back(b), known))
     b, known = grid.extend(b), grid.embed(known)
     complete = bool(known.all())
-    start = wiener_start(b, None if complete else np.max(known, axis=0), K, chosen.amplitudes, workers)
+    start = grid.mirror(wiener_start(b, None if complete else np.max(known, axis=0), K, chosen.amplitudes, workers))
 
     levels = zip(frame(request.wavelet, len(grid.shape)), chosen.weights, strict=True)
     penalties = [FramePenalty(level, weights, grid.shape, dtype, crew.strips) for level, weights in levels]

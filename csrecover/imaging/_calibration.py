@@ -11,9 +11,10 @@ from scipy import fft
 from .._checks import Array
 from ._frames import frame
 from ._model_error import allow_for_model_error
-from ._noise import white_noise
+from ._noise import scattered_noise, white_noise
 from ._request import Request
 from ._spectrum import amplitudes, periodogram
+from ._storage import block_noise, rounding_noise
 from ._units import Units
 from ._weights import (
     Weights,
@@ -30,8 +31,9 @@ _CROP_SIDE = {1: 2**14, 2: 256, 3: 64}
 _CROPS_PER_AXIS = {1: 32, 2: 8, 3: 4}
 _MOST_CROPS_USED = 9
 _LEAST_AMPLITUDE = 8.0  # in units of the noise: there may be detail where no crop fell
-_FRAMES = 3
+_FRAMES = 8
 _FEW_HOLES = 0.02  # more, once filled, would pass for correlated noise
+_MANY_HOLES, _MOSTLY_HOLES = 0.35, 0.7  # too many to see a JPEG's seams, and to trust the patches that are left
 _LEAST_NOISE, _MOST_NOISE = 1e-4, 1e2  # as shares of the picture's spread; single precision allows no more range
 
 
@@ -81,8 +83,17 @@ def calibrate(pieces: Sequence[Piece], request: Request, *, whole: bool) -> Cali
         noise = request.noise
     else:
         white = white_noise([x[:1] for x in rotated], [None if v is None else np.min(v, axis=0) for v in known], kernel)
-        noise = spread * (allow_for_model_error(white, observed, max(kernel.shape)) if missing < _FEW_HOLES else white)
-    scale = min(max(noise, _LEAST_NOISE * spread), _MOST_NOISE * spread)
+        if missing and kernel.size > 1 and (white == 0 or missing > _MOSTLY_HOLES):
+            white = scattered_noise(samples, [valid for valid in known if valid is not None])
+        if missing < _FEW_HOLES:
+            white = allow_for_model_error(white, observed, max(kernel.shape))
+        if kernel.ndim == 2 and kernel.size > 1 and missing < _MANY_HOLES:
+            white = max(white, block_noise([x[0] for x in rotated]))
+        noise = spread * white
+    # Without a blur nothing amplifies the rounding, and valid pixels are better left as they are.
+    rounding = rounding_noise(_valid_values(pieces[0], 0)) if kernel.size > 1 and not request.poisson else 0.0
+    noise = noise if request.noise is not None else max(noise, rounding)
+    scale = min(max(noise, rounding, _LEAST_NOISE * spread), _MOST_NOISE * spread)
     signal = amplitudes(observed, (scale / spread) ** 2) * (spread / scale) ** 2
     if not whole:
         signal[0] = max(signal[0], _LEAST_AMPLITUDE)
@@ -98,6 +109,13 @@ def calibrate(pieces: Sequence[Piece], request: Request, *, whole: bool) -> Cali
         weights = uniform_weights(levels, channels, request.lam * to_solver, detail)
         lam, objective = request.lam, float(weights[0].mu.mean()) * detail**2
     return Calibration(noise, lam, detail * scale, Units(offset, scale, colours), signal, weights, objective)
+
+
+def _valid_values(piece: Piece, channel: int) -> Array:
+    picture, valid = piece
+    return (
+        picture[..., channel].ravel() if valid is None else picture[..., channel][valid[..., channel % valid.shape[-1]]]
+    )
 
 
 def fill_holes(x: Array, valid: Array) -> Array:
@@ -139,8 +157,7 @@ def _level_and_spread(pieces: Sequence[Piece]) -> tuple[Array, float]:
     """The mean of each channel over the valid pixels, and the root-mean-square distance from it."""
     channels = []
     for k in range(pieces[0][0].shape[-1]):
-        parts = [x[..., k] if valid is None else x[..., k][valid[..., k % valid.shape[-1]]] for x, valid in pieces]
-        values = np.concatenate(parts, axis=None, dtype=float)
+        values = np.concatenate([_valid_values(piece, k) for piece in pieces], dtype=float)
         channels.append(values if values.size else np.zeros(1))
     offset = np.array([values.mean() for values in channels])
     largest = max(float(np.abs(values - mean).max()) for values, mean in zip(channels, offset, strict=True))

@@ -17,6 +17,7 @@ Sides = tuple[str, str]  # the boundary before the first pixel and after the las
 
 _UNSEEN = 0.05  # of the kernel's mass, at each end of an axis
 _GAP = 4  # pixels between the two halves of a margin, so that the frame does not tie opposite edges together
+_SIGNAL_GAP = 4096  # Signals often end far from where they began, and in 1-D room to get back is cheap.
 
 
 class Grid:
@@ -24,8 +25,9 @@ class Grid:
         """`picture` and `kernel` are shapes."""
         self.picture, self.sides = tuple(picture), tuple(sides)
         steps = [1] * (len(picture) - 1) + [8]  # Lines are whole vectors.
+        gap = _GAP if len(picture) > 1 else max(_GAP, min(picture[0] - kernel[0], _SIGNAL_GAP))
         self.shape = tuple(
-            size if low == "periodic" else step * fft.next_fast_len(-(-(size + width + _GAP) // step), real=True)
+            size if low == "periodic" else step * fft.next_fast_len(-(-(size + width + gap) // step), real=True)
             for size, width, (low, _), step in zip(picture, kernel, sides, steps, strict=True)
         )
         self.size = math.prod(self.shape)

@@ -37,6 +37,23 @@ def white_noise(samples: Sequence[Array], valid: Sequence[Array | None], kernel:
     return math.sqrt(np.median(squares[flattest, :measured].mean(axis=1)) / (1 - 2 / (9 * measured)) ** 3)
 
 
+def scattered_noise(samples: Sequence[Array], valid: Sequence[Array]) -> float:
+    """For masks that leave no whole patch: from the smaller second differences of valid pixels that follow each other.
+
+    The gaps let some of the picture through, so this errs on the high side.
+    """
+    estimates = []
+    for axis in range(1, samples[0].ndim):
+        runs = [
+            np.moveaxis(x, axis, -1)[np.moveaxis(np.broadcast_to(known, x.shape), axis, -1)]
+            for x, known in zip(samples, valid, strict=True)
+        ]
+        differences = np.abs(np.diff(np.concatenate(runs), 2))
+        if differences.any():  # The first quartile of |N(0, 6)| is 0.78.
+            estimates.append(float(np.quantile(differences[differences > 0], 0.25)) / 0.78)
+    return min(estimates, default=0.0)
+
+
 def _patches(x: Array, valid: Array | None, shape: tuple[int, ...]) -> Array:
     """The disjoint patches of all channels that are wholly valid and not constant."""
 

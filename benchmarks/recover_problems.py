@@ -75,11 +75,11 @@ def bound_error(A, b, sigma, x):
     return max(1 - (b @ r - sigma * norm) / np.abs(A.T @ r).max() / np.abs(x).sum(), norm / sigma - 1)
 
 
-def seconds(run, repeats=7, budget=2.0):
+def seconds(run, repeats=40, budget=1.0):
     """The least time of some calls."""
     time.sleep(0.2)  # Lets the BLAS threads of the last library fall asleep.
     times = []
-    while len(times) < repeats and sum(times) < budget:
+    while len(times) < 2 or (len(times) < repeats and sum(times) < budget):
         start = time.perf_counter()
         run()
         times.append(time.perf_counter() - start)

@@ -69,7 +69,7 @@ def explicit(name, A, b, share):
     print(
         f"| {name}, {share} | {1e3 * ours:.1f} ({1e3 * by_column:.1f}) "
         f"| {1e3 * peers[fastest]:.1f} ({fastest}) | {ours / peers[fastest]:.2f} "
-        f"| {1e3 * spg_time:.0f}{missed} | {spg_time / ours:.0f}× | {agreement:.0e} |",
+        f"| {1e3 * spg_time:.0f}{missed} | {spg_time / ours:.1f}× | {agreement:.0e} |",
         flush=True,
     )
     return ours / peers[fastest], spg_time / ours

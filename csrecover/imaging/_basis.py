@@ -7,6 +7,7 @@ import numpy as np
 import pywt
 
 from .._checks import Array
+from ..operators._bases import wavelet_layout
 from . import _basis_kernels as kernels
 
 
@@ -16,10 +17,8 @@ class WaveletBasis:
     def __init__(self, shape: Sequence[int], name: str, channels: int) -> None:
         bank = pywt.Wavelet(name)
         self._filters = np.array([bank.rec_lo, bank.rec_hi])
-        self._axes = [axis + 1 for axis, size in enumerate(shape) if size > 1] or [len(shape)]
-        shortest = min(shape[axis - 1] for axis in self._axes)
-        depth = max(1, pywt.dwt_max_level(shortest, max(bank.dec_len, 5)))
-        self.dims = tuple(-(-size // 2**depth) * 2**depth if k + 1 in self._axes else 1 for k, size in enumerate(shape))
+        axes, depth, self.dims = wavelet_layout(tuple(shape), bank)
+        self._axes = [axis + len(shape) + 1 for axis in axes]  # behind the channels
         self._inside = (slice(None), *map(slice, shape))
         self._corners = [(slice(None), *(slice(max(size >> k, 1)) for size in self.dims)) for k in range(depth)]
         self._buffers = np.empty((2, channels * math.prod(self.dims)))  # Fresh pages cost more than the passes do.

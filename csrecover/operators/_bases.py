@@ -36,6 +36,18 @@ def orthogonal_wavelet(name: str) -> pywt.Wavelet:
     return bank
 
 
+def wavelet_layout(signal: Shape, bank: pywt.Wavelet, level: int | None = None) -> tuple[list[int], int, Shape]:
+    """The axes that are transformed (counted from the end), the depth, and the padded shape of the coefficients."""
+    axes = [axis for axis in last_axes(signal) if signal[axis] > 1] or [-1]
+    shortest = min(signal[axis] for axis in axes)
+    if level is None:
+        level = max(1, pywt.dwt_max_level(shortest, max(bank.dec_len, 5)))
+    elif integer("level", level) > shortest.bit_length():
+        raise ValueError(f"level must be at most {shortest.bit_length()} for a side of {shortest}, not {level}")
+    step = 2 ** int(level)
+    return axes, level, tuple(-(-signal[axis] // step) * step if axis in axes else 1 for axis in last_axes(signal))
+
+
 def wavelet(shape: int | Shape, name: str = "db4", level: int | None = None) -> LinearOperator:
     """An orthonormal wavelet basis over all axes: coefficients in, signal out.
 
@@ -54,23 +66,14 @@ def wavelet(shape: int | Shape, name: str = "db4", level: int | None = None) -> 
     """
     signal = as_shape("shape", shape)
     bank = orthogonal_wavelet(name)
-    axes = [axis for axis in last_axes(signal) if signal[axis] > 1] or [-1]
-    shortest = min(signal[axis] for axis in axes)
-    if level is None:
-        level = max(1, pywt.dwt_max_level(shortest, max(bank.dec_len, 5)))
-    elif integer("level", level) > shortest.bit_length():
-        raise ValueError(f"level must be at most {shortest.bit_length()} for a side of {shortest}, not {level}")
-    step = 2 ** int(level)
-    dims = tuple(-(-signal[axis] // step) * step if axis in axes else 1 for axis in last_axes(signal))
+    axes, level, dims = wavelet_layout(signal, bank, level)
     padding = [(0, 0), *((0, padded - side) for padded, side in zip(dims, signal, strict=True))]
     crop = (slice(None), *map(slice, signal))
 
-    def bands(x: Array) -> list:
-        return pywt.wavedecn(x, bank, "periodization", level, axes)
-
     with warnings.catch_warnings():  # Periodised filters may be longer than the signal, and stay orthonormal.
         warnings.filterwarnings("ignore", "Level value")
-        coarse, *details = pywt.coeffs_to_array(bands(np.zeros((1, *dims))), axes=axes)[1]
+        bands = pywt.wavedecn(np.zeros((1, *dims)), bank, "periodization", level, axes)
+    coarse, *details = pywt.coeffs_to_array(bands, axes=axes)[1]
     coarse = (slice(None), *coarse[1:])
     details = [{key: (slice(None), *place[1:]) for key, place in places.items()} for places in details]
 

@@ -54,6 +54,11 @@ class LinearMap:
             share = m / sample.size
         return float(np.vdot(sample, sample).real) * share or 1.0
 
+    def require_finite(self, name: str) -> None:
+        """The check of a dense matrix's values that `as_linear_map` leaves out."""
+        if isinstance(self.matrix, np.ndarray):
+            check.require_finite(name, self.matrix)
+
     def forward(self, x: Array) -> Array:
         self.count += 1
         return self._apply(self._forward, x)

@@ -44,9 +44,13 @@ class Lasso:
         gap = (0.5 * (1 - s) ** 2 * fit.rr + lam * penalty + s * gx) / objective
         return Certificate(objective, min(max(gap, 0.0), 1.0) if math.isfinite(gap) else 1.0, penalty, ratio, gx)
 
+    def pull(self, fit: Fit) -> Array:
+        """|g|, or under x ≥ 0 the part of it that points into the set."""
+        return np.maximum(-fit.g, 0) if self.nonneg else np.abs(fit.g)
+
     def typical_ratio(self, fit: Fit) -> float:
         """max |g|/w as it would be without a few tiny weights or huge columns: the scale for limits on lam."""
-        pull = (np.maximum(-fit.g, 0) if self.nonneg else np.abs(fit.g))[self.w > 0] / self.w[self.w > 0]
+        pull = self.pull(fit)[self.w > 0] / self.w[self.w > 0]
         return float(min(pull.max(), 30 * np.median(pull[pull > 0]))) if pull.any() else 0.0
 
     def step(self, fit: Fit, lam: float, gamma: float) -> Array:

@@ -64,8 +64,8 @@ class Problem:
         scale = 2.0 ** math.frexp(float(np.abs(b).max()))[1]
         b = b.astype(complex) / scale if A.is_complex else b / scale
         back = A.adjoint(b)
-        if A.matrix is not None and not sparse.issparse(A.matrix) and not (b.all() and np.isfinite(back).all()):
-            check.require_finite("A", A.matrix)
+        if not (b.all() and np.isfinite(back).all()):
+            A.require_finite("A")
         if not np.isfinite(back).all():
             raise ValueError("the adjoint of A returns NaN or infinite values")
         if A.matrix is None:
@@ -145,15 +145,14 @@ def _with_basis(A: LinearMap, basis: Any, dims: tuple[int, ...]) -> tuple[Linear
         except ValueError as error:
             raise ValueError(f"basis must be 'dct', an orthonormal wavelet or an operator: {error}") from None
         if isinstance(A.matrix, np.ndarray):  # A W as a matrix opens the way to working sets.
-            check.require_finite("A", A.matrix)
+            A.require_finite("A")
             return MatrixMap(np.ascontiguousarray(named.rmatmat(A.matrix.T).T)), OperatorMap("basis", named)
         basis = named
     W = as_linear_map("basis", basis)
     if W.shape[0] != A.shape[1]:
         raise ValueError(f"basis makes signals of length {W.shape[0]}, but A has {A.shape[1]} columns")
-    for name, factor in (("A", A), ("basis", W)):
-        if isinstance(factor.matrix, np.ndarray):
-            check.require_finite(name, factor.matrix)
+    A.require_finite("A")
+    W.require_finite("basis")
     if isinstance(W, OperatorMap):
         y = np.random.default_rng(1).standard_normal(W.shape[0]).astype(W.probe[1].dtype)
         require_adjoint(W, *W.probe, y, W.adjoint(y))

@@ -108,7 +108,6 @@ def solve_lasso(
     b: Array,
     *,
     lam: float,
-    weights: Array | None = None,
     method: str = "dppm",
     tol: float = 1e-6,
     max_iter: int | None = None,
@@ -118,7 +117,7 @@ def solve_lasso(
 ) -> RecoveryResult:
     """`recover` with `lam`, for callers inside the package that give their own warning."""
     method, tol, max_iter = check_run(method, tol, max_iter)
-    problem = describe(A, b, None, None, weights, False, False)
+    problem = describe(A, b, None, None, None, False, False)
     return _run(problem, Request(lam, None, None, False, method, tol), max_iter, x0, callback, progress)
 
 

@@ -1,4 +1,4 @@
-"""Least squares on a support, and the test of which entries deserve to be in it."""
+"""Least squares on a support."""
 
 import contextlib
 from typing import NamedTuple

@@ -54,7 +54,7 @@ class WorkingSetSolver(Solver):
     def _select(self, fit: Fit, lam: float) -> bool:
         """Bring in the columns with the largest |g|/w, and let idle ones go. True if the set is far from complete."""
         columns = self._columns
-        score = (np.maximum(-fit.g, 0) if self.lasso.nonneg else np.abs(fit.g)) * self._inverse_w
+        score = self.lasso.pull(fit) * self._inverse_w
         support = fit.x != 0
         score[support] = np.inf
         count = int(np.count_nonzero(support))

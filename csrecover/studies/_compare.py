@@ -126,8 +126,7 @@ def _signal_problem(A: Any, b: Any, options: dict[str, Any]) -> tuple[str, Calla
         options = options | chosen | {"noise": None}
     linear = as_linear_map("A", A)
     if linear.matrix is not None:
-        if isinstance(linear.matrix, np.ndarray):
-            check.require_finite("A", linear.matrix)
+        linear.require_finite("A")
         A = LinearOperator(linear.shape, linear.forward, linear.adjoint, dtype=linear.matrix.dtype)
     key = "residual" if options.get("lam") is None else "lam"
     m, n = linear.shape

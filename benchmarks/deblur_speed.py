@@ -99,7 +99,7 @@ def _photograph(height, width):
     b = np.empty((height, width, 3), np.uint8)
     for k, channel in enumerate(np.moveaxis(mosaic(height, width), -1, 0)):
         b[..., k] = np.clip(np.rint(cs.blur(channel, kernel, noise=2, seed=k)), 0, 255)
-    cs.deblur(b[:99, :99], kernel)  # loads the compiled kernels
+    cs.deblur(b[:99, :99], kernel)  # loads the compiled loops
     began = time.perf_counter()
     tiles = cs.deblur(b, kernel).tiles
     return time.perf_counter() - began, tiles, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20

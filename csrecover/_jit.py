@@ -1,4 +1,4 @@
-"""The one way in which kernels are compiled."""
+"""The one way in which loops are compiled."""
 
 from collections.abc import Callable
 from typing import Any
@@ -9,10 +9,10 @@ import numba
 _FAST_MATH = {"reassoc", "contract", "arcp", "nsz"}
 
 
-def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile `function` on first use, free of the GIL, and cache it on disk where that is possible.
 
-    Kernels never use Numba's own threads: its fallback threading layer aborts the process when two Python
+    Loops never use Numba's own threads: its fallback threading layer aborts the process when two Python
     threads enter it at once.
     """
     options: dict[str, Any] = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy"}

@@ -8,10 +8,10 @@ from numpy.typing import ArrayLike
 
 from .._checks import Array, choice, integer, number, numeric, optional_callable
 from .._result import warn_stopped_short
-from ._eager import deblur_eagerly
 from ._layout import BOUNDARIES, Layout, check_kernel, check_mask, check_values
 from ._request import Request
 from ._result import DeblurResult
+from .scale._eager import deblur_eagerly
 
 _METHODS = ("dppm", "dppm-plain", "dppm-paper", "spg", "fista")
 _ANALYSIS_METHODS = _METHODS[:2]
@@ -136,7 +136,7 @@ def deblur(
     observed: Any = image if lazy else numeric("image", image)
     layout = Layout.of(observed.shape, request.kernel, frames=frames, alpha=alpha)
     if lazy:
-        from ._lazy import deblur_lazily
+        from .scale._lazy import deblur_lazily
 
         if callback is not None:
             raise ValueError("callback cannot be used with a Dask array, whose tiles are restored later and elsewhere")

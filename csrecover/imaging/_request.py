@@ -1,4 +1,4 @@
-"""What a caller of `deblur` asked for, after checking."""
+"""What a caller asked for, after checking."""
 
 from dataclasses import dataclass
 
@@ -10,16 +10,15 @@ _FINEST_SINGLE = 5e-4  # the smallest tolerance that single precision reaches re
 
 
 @dataclass(frozen=True, eq=False)
-class Request:
-    kernel: Array
+class Options:
+    """What holds for any measurement."""
+
     noise: float | None
     lam: float | None
     smoothing: float
-    boundary: str
     model: str
     wavelet: str | None
     nonneg: bool
-    poisson: bool
     method: str
     tol: float
     max_iter: int
@@ -27,3 +26,12 @@ class Request:
     @property
     def dtype(self) -> type:
         return np.float32 if self.tol >= _FINEST_SINGLE else np.float64
+
+
+@dataclass(frozen=True, eq=False)
+class Request(Options):
+    """The options of `deblur`."""
+
+    kernel: Array
+    boundary: str
+    poisson: bool

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from .._checks import Array
 from .._result import Result, brief, warn_stopped_short
-from ._request import Request
+from ._request import Options
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +85,7 @@ class DeblurResult(Result):
         ]
 
 
-def verdict(outcome: Outcome, request: Request, cancelled: bool) -> str:
+def verdict(outcome: Outcome, request: Options, cancelled: bool) -> str:
     """Why a run ended, with a remedy if it stopped short."""
     measure = "gap" if request.model == "synthesis" else "residual"
     reached = f"{measure} = {outcome.residual:.1e} after {outcome.nit} iterations"

@@ -14,10 +14,10 @@ from ..operators import dct, wavelet
 from ..operators._adjoint import require_adjoint
 from ..operators._base import as_shape
 from ..operators._linear_map import LinearMap, MatrixMap, OperatorMap, as_linear_map
-from ._data_term import Fit, Products
-from ._free import Change, change_of_variables
-from ._solver import Solver
-from ._working_set import WorkingSetSolver
+from .lasso._data_term import Fit, Products
+from .lasso._free import Change, change_of_variables
+from .matrices._working_set import WorkingSetSolver
+from .methods._solver import Solver
 
 
 class _Composed(LinearMap):

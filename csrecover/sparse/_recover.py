@@ -10,10 +10,10 @@ from .. import _checks as check
 from .._checks import Array
 from .._result import warn_stopped_short
 from ..monotone import Monitor
-from ._forms import MAX_ITER, Answer, Request, answer
 from ._problem import Problem, describe
 from ._result import RecoveryResult
-from ._solver import METHODS
+from .forms._answer import MAX_ITER, Answer, Request, answer
+from .methods._solver import METHODS
 
 
 def recover(

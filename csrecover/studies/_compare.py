@@ -18,7 +18,7 @@ from ..imaging import deblur
 from ..metrics import peak, psnr, snr
 from ..operators._linear_map import as_linear_map
 from ..sparse import recover
-from ..sparse._solver import METHODS
+from ..sparse.methods._solver import METHODS
 from ._table import Row, Table
 
 

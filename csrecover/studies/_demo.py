@@ -45,6 +45,6 @@ def demo() -> Iterator[Section]:
 
 
 def _timed(run: Callable[[], Any]) -> tuple[Any, float]:
-    run()  # The first call compiles or loads the kernels.
+    run()  # The first call compiles or loads the loops.
     start = time.perf_counter()
     return run(), time.perf_counter() - start

@@ -9,13 +9,13 @@ from scipy import fft, ndimage
 from sklearn.linear_model import Lasso
 
 import csrecover as cs
-from csrecover.imaging import _system
-from csrecover.imaging._analysis import build
-from csrecover.imaging._calibration import calibrate
 from csrecover.imaging._grid import Grid
 from csrecover.imaging._request import Request
-from csrecover.imaging._textbook import Textbook
-from csrecover.imaging._threads import Crew
+from csrecover.imaging.calibration._blur import calibrate
+from csrecover.imaging.scale._piece import build
+from csrecover.imaging.splitting import _system
+from csrecover.imaging.splitting._threads import Crew
+from csrecover.imaging.textbook._problem import Textbook
 
 MODES = {"periodic": "wrap", "reflect": "reflect", "unknown": "wrap"}
 
@@ -137,20 +137,20 @@ def test_textbook_operator_has_its_adjoint(lopsided, boundary, shape):
     assert A.matvec(x) @ y == pytest.approx(x @ A.rmatvec(y))
 
 
-def system_for(b, kernel, **changes):
-    request = Request(kernel, 3.0, None, 1.0, "unknown", "analysis", None, False, False, "dppm", 1e-6, 100)
+def state_for(b, kernel, **changes):
+    request = Request(3.0, None, 1.0, "analysis", None, False, "dppm", 1e-6, 100, kernel, "unknown", False)
     request, piece = dataclasses.replace(request, **changes), (b[..., None], None)
     problem = build(piece, [(request.boundary,) * 2] * 2, request, calibrate([piece], request, whole=True), Crew())
     problem.reweight(1.0)
-    return problem.system
+    return problem.state
 
 
 @pytest.mark.parametrize(
     "changes", [{}, {"boundary": "periodic"}, {"boundary": "reflect", "poisson": True, "nonneg": True}]
 )
 def test_the_system_is_firmly_nonexpansive(small, lopsided, changes):
-    system = system_for(np.abs(small), lopsided, **changes)
-    rng, start = np.random.default_rng(0), next(system.iterates(plain=True)).x
+    system = _system.PlainSystem(state_for(np.abs(small), lopsided, **changes))
+    rng, start = np.random.default_rng(0), system.start().x
     for spread in np.geomspace(1e-4, 1, 20):
         p, q = start + spread * rng.normal(size=(2, start.size))
         change = system.residual(p) - system.residual(q)
@@ -158,10 +158,9 @@ def test_the_system_is_firmly_nonexpansive(small, lopsided, changes):
 
 
 def test_the_fused_pass_is_a_step_along_the_residual(small, lopsided):
-    system = system_for(small, lopsided)
-    fused = [point.norm for point in itertools.islice(system.iterates(), 6)]
-    system = system_for(small, lopsided)
-    point = next(system.iterates(plain=True))
+    fused = [point.norm for point in itertools.islice(_system.iterates(state_for(small, lopsided)), 6)]
+    system = _system.PlainSystem(state_for(small, lopsided))
+    point = system.start()
     for norm in fused:
         assert point.norm == pytest.approx(norm)
         point = system.evaluate(point.x - 1.7 * point.F)

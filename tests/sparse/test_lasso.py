@@ -7,7 +7,7 @@ from scipy.sparse.linalg import LinearOperator
 from sklearn.linear_model import Lasso
 
 import csrecover as cs
-from csrecover.sparse import _columns
+from csrecover.sparse.matrices import _columns
 
 METHODS = ["dppm", "dppm-plain", "spg", "fista"]
 

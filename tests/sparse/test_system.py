@@ -1,14 +1,16 @@
-"""The reformulation itself, and the compiled kernels against plain NumPy."""
+"""The reformulation itself, and the compiled loops against plain NumPy."""
 
 import numpy as np
 import pytest
 
 import csrecover as cs
 from csrecover.operators._linear_map import MatrixMap
-from csrecover.sparse import _accelerated, _kernels, _matrix_kernels
-from csrecover.sparse._data_term import Products
-from csrecover.sparse._lasso import Lasso
-from csrecover.sparse._orthant import OrthantSystem
+from csrecover.sparse.lasso import _loops
+from csrecover.sparse.lasso._data_term import Products
+from csrecover.sparse.lasso._lasso import Lasso
+from csrecover.sparse.matrices import _loops as _matrix_loops
+from csrecover.sparse.methods import _accelerated
+from csrecover.sparse.methods._orthant import OrthantSystem
 
 
 def system(A, b, lam, scale=1.0):
@@ -61,7 +63,7 @@ def vectors(request):
     return x * (rng.random(700) < 0.5), g, d, rng.random(700) * (rng.random(700) < 0.9)
 
 
-def test_vector_kernels(vectors):
+def test_vector_loops(vectors):
     x, g, d, w = vectors
     on = w > 0
     expected = (
@@ -71,31 +73,31 @@ def test_vector_kernels(vectors):
         sum(abs(x[on]) ** 2),
         sum(abs(g[~on]) ** 2),
     )
-    np.testing.assert_allclose(_kernels.optimality(x, g, w, 0.3, False), expected)
+    np.testing.assert_allclose(_loops.optimality(x, g, w, 0.3, False), expected)
 
     z = x - 0.7 * g
-    p = _kernels.shrink_step(x, g, w, 2.0, 0.7, False)
+    p = _loops.shrink_step(x, g, w, 2.0, 0.7, False)
     np.testing.assert_allclose(p, z / abs(z) * np.maximum(abs(z) - 1.4 * w, 0), atol=1e-14)
 
-    f, *products = _kernels.scaled_residual(x, p, 0.7, g, d)
+    f, *products = _loops.scaled_residual(x, p, 0.7, g, d)
     np.testing.assert_allclose(f, (x - p) / 0.7)
     np.testing.assert_allclose(products, [np.vdot(f, other).real for other in (f, f - g, d)])
 
-    direction, slope = _kernels.conjugate_direction(x, p, f, d, 0.4, 0.7)
+    direction, slope = _loops.conjugate_direction(x, p, f, d, 0.4, 0.7)
     np.testing.assert_allclose(direction, np.where(((p + 0.28 * d) * p.conj()).real > 0, 0.4 * d - f, -x / 0.7))
     assert slope == pytest.approx(np.vdot(f, direction).real)
 
-    np.testing.assert_allclose(_kernels.advance(x, d, 0.3), x + 0.3 * d)
-    assert not _kernels.advance(x, -x / 0.3, 0.3).any()
+    np.testing.assert_allclose(_loops.advance(x, d, 0.3), x + 0.3 * d)
+    assert not _loops.advance(x, -x / 0.3, 0.3).any()
 
     if np.iscomplexobj(x):
         low, middle, high = (w @ abs(x + alpha * d) for alpha in (0.2999, 0.3, 0.3001))
         differences = (high - low) / 2e-4, (high - 2 * middle + low) / 1e-8
-        np.testing.assert_allclose(_kernels.modulus_slope(x, d, w, 0.3), differences, rtol=1e-4)
+        np.testing.assert_allclose(_loops.modulus_slope(x, d, w, 0.3), differences, rtol=1e-4)
     else:
         z = np.maximum(np.r_[x, -x], 0)
         u, v = np.split(z - np.minimum(z, 0.7 * np.r_[2 * w + g, 2 * w - g]), 2)
-        np.testing.assert_allclose(_kernels.orthant_step(x, g, w, 2.0, 0.7, False), u - v, atol=1e-14)
+        np.testing.assert_allclose(_loops.orthant_step(x, g, w, 2.0, 0.7, False), u - v, atol=1e-14)
 
 
 @pytest.mark.parametrize("seed", range(30))
@@ -107,28 +109,28 @@ def test_exact_step_minimises_along_the_line(seed):
     def along(alpha):
         return alpha * (g @ d) + 0.5 * curvature * alpha**2 + np.abs(x + np.multiply.outer(alpha, d)) @ w
 
-    alpha = _kernels.exact_step(x, g, d, w, 1.0, curvature, False)[0]
+    alpha = _loops.exact_step(x, g, d, w, 1.0, curvature, False)[0]
     assert alpha >= 0
     assert along(alpha) <= along(np.linspace(0, 2 * alpha + 1, 2001)).min() + 1e-9
 
 
-def test_matrix_kernels():
+def test_matrix_loops():
     rng = np.random.default_rng(0)
     A, picked = rng.standard_normal((21, 11)), np.array([0, 3, 4, 7, 8, 10])
     rows = np.empty((6, 21))
-    _matrix_kernels.gather_columns(A, picked, rows)
+    _matrix_loops.gather_columns(A, picked, rows)
     np.testing.assert_array_equal(rows, A[:, picked].T)
-    np.testing.assert_allclose(_matrix_kernels.normalise_rows(rows), np.linalg.norm(A[:, picked], axis=0))
+    np.testing.assert_allclose(_matrix_loops.normalise_rows(rows), np.linalg.norm(A[:, picked], axis=0))
     np.testing.assert_allclose(np.linalg.norm(rows, axis=1), 1)
     weights = np.array([1.0, 0, 2, 3, 4, 5])
-    np.testing.assert_allclose(_matrix_kernels.combine_rows(rows, weights, 9), weights @ rows[:, :9])
+    np.testing.assert_allclose(_matrix_loops.combine_rows(rows, weights, 9), weights @ rows[:, :9])
 
     H = A.T @ A
-    np.testing.assert_array_equal(_matrix_kernels.submatrix(H, picked), H[np.ix_(picked, picked)])
+    np.testing.assert_array_equal(_matrix_loops.submatrix(H, picked), H[np.ix_(picked, picked)])
     changed = H.copy()
     changed[:4, 4:] = 0
-    _matrix_kernels.mirror(changed, 4, 11)
-    _matrix_kernels.move_entries(changed, np.array([1, 2]), np.array([9, 10]), 11)
+    _matrix_loops.mirror(changed, 4, 11)
+    _matrix_loops.move_entries(changed, np.array([1, 2]), np.array([9, 10]), 11)
     order = [0, 9, 10, 3, 4, 5, 6, 7, 8]
     np.testing.assert_allclose(changed[:9, :9], H[np.ix_(order, order)])
 
@@ -138,7 +140,7 @@ def test_descent_ends_at_the_minimum_of_its_face(seed):
     rng = np.random.default_rng(seed)
     A, start, slope = rng.standard_normal((20, 12)), rng.standard_normal(12), 20 * rng.standard_normal(12)
     H = A.T @ A
-    x = _matrix_kernels.descend(np.linalg.cholesky(H).T.copy(), start.copy(), slope.copy(), np.ones(12, dtype=bool))
+    x = _matrix_loops.descend(np.linalg.cholesky(H).T.copy(), start.copy(), slope.copy(), np.ones(12, dtype=bool))
     assert np.all(x * start >= 0)
     assert 0 < np.count_nonzero(x) < 12
     np.testing.assert_allclose((slope + H @ (x - start))[x != 0], 0, atol=1e-9)

@@ -1,0 +1,1 @@
+"""How the picture was seen. Each kind of measurement and each kind of noise has a file, and knows no prior."""

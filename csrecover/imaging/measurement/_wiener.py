@@ -1,0 +1,58 @@
+"""The start of a run: the Wiener filter of the Gaussian model, with whatever was not observed filled in."""
+
+import numpy as np
+
+from ..._checks import Array
+from .. import _fourier
+from ..calibration._spectrum import falloff
+
+_BOLDNESS = 2.9  # The start keeps more detail than the model would, since reweighting can only find what is there.
+_GRADIENT_STEPS = 10
+_LEAST_PRECISION = 2e-4  # bounds the preconditioner at the lowest frequencies
+
+
+def wiener_start(b: Array, valid: Array | None, K: Array, amplitudes: Array, workers: int = 1) -> Array:
+    """`b` lies on the grid and has unit noise. Where it is not `valid` it holds a first guess."""
+    shape = b.shape[1:]
+    prior = np.multiply.outer((_BOLDNESS * amplitudes).astype(b.dtype), falloff(_fourier.frequencies(shape)))
+    covariance = prior * _fourier.power(K) + 1
+    if valid is not None:
+        b = _most_likely(b, ~valid, covariance, workers)
+    spectrum = _fourier.forward(b, workers)
+    mean = spectrum.reshape(len(b), -1)[:, 0].copy()
+    spectrum *= K.conj() * (prior / covariance)
+    spectrum.reshape(len(b), -1)[:, 0] = mean
+    return _fourier.inverse(spectrum, shape, workers)
+
+
+def _most_likely(b: Array, missing: Array, covariance: Array, workers: int) -> Array:
+    """Move the `missing` pixels towards the minimum of bᵀC⁻¹b, by conjugate gradients preconditioned with C.
+
+    A plain guess at a margin disagrees with the blur, and the filter would spread that as ringing over the picture.
+    """
+    where, spatial = missing.astype(b.dtype), tuple(range(1, b.ndim))
+
+    def apply(multiplier: Array, x: Array) -> Array:
+        result = _fourier.convolve(x, multiplier, workers)
+        result *= where
+        return result
+
+    def dot(x: Array, y: Array) -> Array:
+        return (
+            np.einsum("ki,ki->k", x.reshape(len(x), -1), y.reshape(len(y), -1)).reshape(-1, *[1] * len(spatial)) + 1e-20
+        )
+
+    precision = 1 / covariance
+    preconditioner = 1 / (precision + _LEAST_PRECISION)
+    b, residual = b.copy(), -apply(precision, b - b.mean(spatial, keepdims=True))
+    direction, size = np.zeros_like(b), np.ones(1, b.dtype)
+    for _ in range(_GRADIENT_STEPS):
+        smoothed = apply(preconditioner, residual)
+        size, before = dot(residual, smoothed), size
+        direction *= size / before
+        direction += smoothed
+        change = apply(precision, direction)
+        length = size / dot(direction, change)
+        b += length * direction
+        residual -= length * change
+    return b

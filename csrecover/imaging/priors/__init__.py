@@ -1,0 +1,17 @@
+"""What pictures look like. A prior knows nothing of the measurement but its `Evidence`.
+
+A new one is a file with a subclass of `Prior`, its `Penalty`, and an entry here under the name of its `model`.
+"""
+
+from collections.abc import Callable
+
+from .._request import Options
+from ._basis_prior import basis_prior
+from ._frame_prior import frame_prior
+from ._prior import Evidence, Prior
+
+# The last argument is the user's lam in the solver's units, if one was given.
+PRIORS: dict[str, Callable[[Evidence, Options, float | None], Prior]] = {
+    "analysis": frame_prior,
+    "synthesis": basis_prior,
+}

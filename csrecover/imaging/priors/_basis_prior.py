@@ -1,0 +1,17 @@
+"""The weight of the textbook model, which `textbook` solves by its own means."""
+
+from dataclasses import replace
+
+from .._request import Options
+from ._bands import describe_bands
+from ._frame_prior import frame_prior
+from ._prior import Evidence, Prior
+
+
+def basis_prior(evidence: Evidence, options: Options, lam: float | None) -> Prior:
+    """The frame that the basis is a part of, with the weight that suits the basis."""
+    prior = frame_prior(evidence, options, lam)
+    if lam is not None:
+        return prior
+    bands = describe_bands(prior.levels, evidence.spectra)
+    return replace(prior, lam=float(options.smoothing * (1.12 * bands.share[0, 0] ** 0.72) / bands.level[0, 0]))

@@ -1,0 +1,117 @@
+"""The block of the ℓ1 penalty on one level of a frame."""
+
+import functools
+import itertools
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..._checks import Array
+from .. import _fourier
+from ..splitting._block import Penalty
+from ..splitting._threads import Team
+from . import _frame_loops as _loops
+from ._frame_weights import OWN_DISCOUNT, SHRINKAGE_IGNORED, Weights
+from ._frames import Level, neighbouring_lines
+
+_MAX_UNROLLED = 40  # longer filters go to the loop as arrays, since unrolling them takes long to compile
+
+
+class FramePenalty(Penalty):
+    """Σ wᵢ |(W x)ᵢ|. The coefficients are indexed by channel, line, band and position; `limit` holds w/μ."""
+
+    mu: Array
+
+    def __init__(self, level: Level, weights: Weights, shape: Sequence[int], dtype: Any, team: Team) -> None:
+        self._level, self._weights, self._shape, self._team, self._real = level, weights, tuple(shape), team, dtype
+        channels, bands = weights.mu.shape
+        lines, n = math.prod(shape[:-1]), shape[-1]
+        self._mu = weights.mu.astype(dtype, order="C")
+        self.mu = self._mu[:, None, :, None]
+        self.p = _aligned((channels, lines, bands, n), dtype)
+        self.limit = _aligned(self.p.shape, dtype)
+        self.limit[...] = (weights.initial / weights.mu).astype(dtype)[:, None, :, None]
+        self.pull = _aligned((channels, *shape), dtype)
+        self._sizes: Array | None = None
+
+        axes = _fourier.frequencies(shape)
+        self.energy = np.stack([level.energy(mu, axes) for mu in self._mu])
+        if level.depth:
+            approach = functools.reduce(np.multiply.outer, [level.approach(f) for f in axes])
+            self.transfer = approach.astype(np.result_type(dtype, np.complex64))
+
+        across, taps = level.across().astype(dtype), np.arange(0, level.reach + 1, level.step)
+        rows = np.arange(across.shape[1])
+        self._bank = (neighbouring_lines(shape, taps), _fixed(rows), across, _fixed(taps), level.filters.astype(dtype))
+        sizes = [(len(rows), n), (n + level.reach,), (n + level.reach,), (len(across), n)]
+
+        # A line adds to the lines up to `reach` further along the first axis. Threads take strips of lines and
+        # leave out the last ones of each, the seams, so that no two write to the same place.
+        seam = level.reach * (lines // shape[0])
+        count = max(1, min(team.size, shape[0] // (4 * level.reach))) if len(shape) > 1 else 1
+        edges = [lines // shape[0] * (shape[0] * k // count) for k in range(count)] + [lines]
+        self._spans = list(itertools.pairwise(edges))
+        scratch = [tuple(_aligned(size, dtype) for size in sizes) for _ in range(count)]
+        strips = list(zip(scratch, self._spans, strict=True))
+        self._strips = [(space, start, stop - seam * (count > 1)) for space, (start, stop) in strips]
+        self._seams = [(space, stop - seam, stop) for space, (_, stop) in strips if count > 1]
+
+    def step(self, x: Array, alpha: float) -> float:
+        lines = (len(x), -1, x.shape[-1])
+        source, target = x.reshape(lines), self.pull.reshape(lines)
+        target.fill(0)
+
+        def run(strip: tuple[Any, int, int]) -> float:
+            scratch, start, stop = strip
+            states = zip(source, target, zip(self.p, self.limit, self._mu, strict=True), strict=True)
+            return sum(
+                _loops.frame_step(*state, self._bank, scratch, self._real(alpha), start, stop) for state in states
+            )
+
+        return sum(self._team.map(run, self._strips)) + sum(map(run, self._seams))
+
+    def reweight(self, strength: float) -> None:
+        """Set the weights from the present coefficients: light where they are large, heavy where they are small."""
+        weights, real = self._weights, self._real
+        if self._sizes is None:
+            self._sizes = _aligned(self.p.shape[1:], real)
+        sizes, (bands, n) = self._sizes, self.p.shape[2:]
+        around = neighbouring_lines(self._shape, np.arange(-1, 2))
+        mixing = (weights.mixing / (3 * around.shape[1])).astype(real)
+        tops, floors, shares = (
+            array.astype(real, order="C") for array in (weights.top / weights.mu, weights.floor, weights.shares)
+        )
+
+        def measure(k: int, span: tuple[int, int]) -> None:
+            _loops.magnitudes(self.p, self.limit, shares[k], real(1 - SHRINKAGE_IGNORED), sizes, *span)
+
+        def update(k: int, span: tuple[int, int]) -> None:
+            rule = (mixing, real(OWN_DISCOUNT), real(strength) * tops[k], floors[k])
+            scratch = (_aligned((n + 2,), real), _aligned((bands, n), real), _aligned((n,), real))
+            _loops.reweight(sizes, self.p[k], self.limit[k], around, rule, scratch, *span)
+
+        for k in range(len(self.p)):  # An update leaves the coefficients, which later channels read, as they were.
+            self._team.map(functools.partial(measure, k), self._spans)
+            self._team.map(functools.partial(update, k), self._spans)
+
+    def confine(self, region: Array) -> None:
+        centre = (self._level.filters.shape[1] - 1) * (2 * self._level.step - 1) // 2
+        outside = np.roll(~region, -centre, range(region.ndim)).reshape(-1, region.shape[-1])
+        lines, places = np.nonzero(outside)
+        p, limit = self.p[:, lines, :, places], self.limit[:, lines, :, places]
+        self.p[:, lines, :, places] = p - np.clip(p, -limit, limit)
+        self.limit[:, lines, :, places] = 1e-20  # Not zero: reweighting divides by it.
+
+
+def _fixed(values: Array) -> Any:
+    return tuple(values.tolist()) if len(values) <= _MAX_UNROLLED else values
+
+
+def _aligned(shape: Sequence[int], dtype: type) -> Array:
+    """Zeros that start on a cache line, which makes the loops a sixth faster."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    memory = np.zeros(size + 64, np.uint8)
+    start = -memory.ctypes.data % 64
+    return memory[start : start + size].view(dtype).reshape(shape)

@@ -1,0 +1,37 @@
+"""The default prior: a picture is sparse in an undecimated frame."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from .._request import Options
+from ..splitting._block import Penalty
+from ..splitting._threads import Team
+from ._bands import describe_bands
+from ._frame_penalty import FramePenalty
+from ._frame_weights import Weights, adaptive_weights, objective_per_pixel, uniform_weights
+from ._frames import Level, frame
+from ._prior import Evidence, Prior
+
+
+@dataclass(frozen=True, eq=False)
+class FramePrior(Prior):
+    levels: list[Level]
+    weights: list[Weights]
+
+    def penalties(self, shape: Sequence[int], dtype: type, team: Team) -> list[Penalty]:
+        levels = zip(self.levels, self.weights, strict=True)
+        return [FramePenalty(level, weights, shape[1:], dtype, team) for level, weights in levels]
+
+
+def frame_prior(evidence: Evidence, options: Options, lam: float | None) -> FramePrior:
+    levels, adaptive = frame(options.wavelet, evidence.ndim), lam is None
+    if lam is None:
+        bands = describe_bands(levels, evidence.spectra)
+        weights = adaptive_weights(levels, bands, options.smoothing, photons=evidence.photons)
+        lam = float(options.smoothing * (1.26 * bands.share[0, 0] * math.sqrt(bands.energy[0])) / bands.level[0, 0])
+        objective = objective_per_pixel(bands, options.smoothing)
+    else:
+        weights = uniform_weights(levels, evidence.channels, lam, evidence.detail)
+        objective = float(weights[0].mu.mean()) * evidence.detail**2
+    return FramePrior(lam, float(weights[0].mu[0].mean()), objective, adaptive, levels, weights)

@@ -1,0 +1,42 @@
+"""What a prior is told of the data, and what it gives back. Both are in units of the noise."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from ..._checks import Array
+from ..splitting._block import Penalty
+from ..splitting._threads import Team
+
+
+@dataclass(frozen=True, eq=False)
+class Spectra:
+    """What the best linear filter would make of the data, by channel and by frequency of a small grid."""
+
+    shape: tuple[int, ...]  # of that grid
+    kept: Array  # the share that comes from the data rather than the prior
+    noise: Array  # the power of the noise that gets through
+    error: Array  # ... and of that noise together with the signal that is lost
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    channels: int
+    ndim: int
+    detail: float  # the mean difference between neighbouring pixels
+    spectra: Spectra
+    photons: bool  # whether the bright parts carry more noise than the unit
+
+
+@dataclass(frozen=True, eq=False)
+class Prior(ABC):
+    """A prior with its weights chosen. It is small, and travels to every tile."""
+
+    lam: float  # the uniform weight that was given, or that suits the data
+    metric: float  # a typical μ of its terms
+    objective: float  # the size of the objective per pixel
+    adaptive: bool  # whether its weights are to be set again from a pilot run
+
+    @abstractmethod
+    def penalties(self, shape: Sequence[int], dtype: type, team: Team) -> list[Penalty]:
+        """Its terms for an x of this shape, channels first."""

@@ -1,0 +1,93 @@
+"""Cutting a large picture into overlapping tiles."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..._checks import Array
+from ...monotone import Monitor
+from .._request import Request
+from .._result import Outcome
+from ..calibration._blur import Calibration
+from ..calibration._crops import Piece
+from ._piece import restore
+
+_MAX_UNTILED = 1_500_000  # pixels times channels; the solver takes about 200 bytes for each
+_TILE_SIDE = {1: 2**18, 2: 600, 3: 128}  # with the overlaps
+
+
+@dataclass(frozen=True)
+class Tiling:
+    """Along each axis: the sizes of the tiles, and how far each reads into its neighbours."""
+
+    sizes: tuple[tuple[int, ...], ...]
+    halos: tuple[int, ...]
+    boundary: str
+
+    @classmethod
+    def of(cls, shape: Sequence[int], channels: int, request: Request, tile: int | None) -> "Tiling":
+        halos = [_halo(width, len(shape)) for width in request.kernel.shape]
+        small = tile is None and math.prod(shape) * channels <= _MAX_UNTILED
+        sizes = []
+        for size, halo in zip(shape, halos, strict=True):
+            side = size if small else tile or max(_TILE_SIDE[len(shape)] - 2 * halo, 3 * halo)
+            # Equal tiles and a last one that may be smaller, as Zarr wants them; none narrower than the overlap.
+            for count in range(-(-size // max(side, halo)), 0, -1):
+                side = -(-size // count)
+                if size - (count - 1) * side >= halo:
+                    break
+            sizes.append((side,) * (count - 1) + (size - (count - 1) * side,))
+        used = (halo if len(parts) > 1 else 0 for halo, parts in zip(halos, sizes, strict=True))
+        return cls(tuple(sizes), tuple(used), request.boundary)
+
+    @property
+    def places(self) -> list[tuple[int, ...]]:
+        return list(itertools.product(*(range(len(parts)) for parts in self.sizes)))
+
+    def load(self, kernel: Sequence[int]) -> int:
+        """About how many pixels the solver holds for one tile."""
+        return math.prod(
+            parts[0] + 2 * halo + width for parts, halo, width in zip(self.sizes, self.halos, kernel, strict=True)
+        )
+
+    def core(self, place: Sequence[int]) -> tuple[slice, ...]:
+        """The pixels of the picture that a tile gives."""
+        return tuple(slice(k * parts[0], k * parts[0] + parts[k]) for k, parts in zip(place, self.sizes, strict=True))
+
+    def overlaps(self, place: Sequence[int]) -> list[tuple[int, int]]:
+        """How far a tile reads before and after its core. On a periodic picture it reads around the edges."""
+        wraps = self.boundary == "periodic"
+        return [
+            (halo * (wraps or k > 0), halo * (wraps or k < len(parts) - 1))
+            for k, parts, halo in zip(place, self.sizes, self.halos, strict=True)
+        ]
+
+    def read(self, picture: Array, place: Sequence[int]) -> Array:
+        """A tile with its overlaps."""
+        spans = zip(self.core(place), self.overlaps(place), picture.shape, strict=False)
+        ranges = [(core.start - before, core.stop + after, size) for core, (before, after), size in spans]
+        if all(start >= 0 and stop <= size for start, stop, size in ranges):
+            return picture[tuple(slice(start, stop) for start, stop, _ in ranges)]
+        return picture[np.ix_(*(np.arange(start, stop) % size for start, stop, size in ranges))]
+
+    def restore(
+        self, piece: Piece, place: Sequence[int], request: Request, chosen: Calibration, monitor: Monitor
+    ) -> Outcome:
+        """Restore what `read` gave, and keep its core. What lies beyond a cut is unknown to the tile."""
+        overlaps = self.overlaps(place)
+        sides = [("unknown" if low else self.boundary, "unknown" if high else self.boundary) for low, high in overlaps]
+        outcome = restore(piece, sides, request, chosen, monitor)
+        return replace(outcome, image=outcome.image[tuple(slice(before, -after or None) for before, after in overlaps)])
+
+
+def _halo(width: int, ndim: int) -> int:
+    """What is lost at a cut fades over a few kernel widths. Stacks get fewer, since their overlaps cost most."""
+    return {1: 8 * width + 64, 2: 5 * width // 2 + 12, 3: width + 8}[ndim]
+
+
+def worst(outcomes: Sequence[Outcome]) -> Outcome:
+    """The tile that speaks for all: one that failed, or else the one that took longest."""
+    return max(outcomes, key=lambda outcome: (not outcome.success, outcome.nit, outcome.residual))

@@ -1,0 +1,61 @@
+"""The terms of the objective, as the system sees them."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from ..._checks import Array
+from .. import _fourier
+
+
+class Block(ABC):
+    """One term f(L x). Arrays have the channels on their first axis."""
+
+    p: Array
+    mu: Array | float  # broadcasts against p
+    energy: Array | float  # the spectrum of LᵀμL
+    transfer: Array | None = None  # the spectrum of a convolution that L starts with, and that the system applies
+    pull: Array  # the rest of Lᵀ applied to μ(2c − p), as `step` left it
+
+    @abstractmethod
+    def step(self, x: Array, alpha: float) -> float:
+        """Set p ← p − alpha G, where `x` has passed through `transfer`, and update `pull`. Return Σ μG²."""
+
+
+class Penalty(Block):
+    """A term of a prior."""
+
+    @abstractmethod
+    def confine(self, region: Array) -> None:
+        """Lift the penalty from the coefficients that are centred outside `region`."""
+
+    def reweight(self, strength: float) -> None:
+        """Set the weights from the present coefficients, if the prior is one that adapts."""
+
+
+class PixelBlock(Block):
+    """A term whose L is the identity or one convolution."""
+
+    mu: float
+
+    def __init__(self, like: Array, mu: float, transfer: Array | None = None) -> None:
+        self.mu, self.transfer = mu, transfer
+        self.energy = mu if transfer is None else mu * _fourier.power(transfer)
+        self.p, self.pull, self._c = np.zeros_like(like), np.zeros_like(like), np.zeros_like(like)
+
+    @abstractmethod
+    def prox(self, p: Array, out: Array) -> None:
+        """The proximal map of f/μ."""
+
+    def step(self, x: Array, alpha: float) -> float:
+        squares = 0.0
+        if alpha:
+            G = np.subtract(self._c, x, out=self.pull).reshape(-1)
+            squares = self.mu * float(np.einsum("i,i", G, G))  # Not BLAS, whose threads would compete with ours.
+            G *= alpha
+            self.p -= self.pull
+        self.prox(self.p, self._c)
+        np.add(self._c, self._c, out=self.pull)
+        self.pull -= self.p
+        self.pull *= self.mu
+        return squares

@@ -1,0 +1,94 @@
+"""One prior joined to one measurement, and the run that solves the pair."""
+
+import itertools
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from ..._checks import Array
+from ...monotone import Monitor
+from .._request import Options
+from .._result import Outcome
+from ._block import Block, Penalty
+from ._state import State
+from ._system import Iterate, iterates
+from ._threads import Crew
+
+_PILOT_TOL, _PILOT_LENGTH = 0.03, 20
+_PILOT_STRENGTH = 0.6  # Lighter weights keep the faint detail that the final ones should know of.
+
+
+@dataclass(frozen=True, eq=False)
+class Measurement:
+    """A picture's data on a periodic grid, in the solver's units."""
+
+    blocks: Sequence[Block]  # the data term, and any constraints
+    least_squares: tuple[Array, Array] | None  # the spectra of K and b, for a data term that needs no block
+    start: Array
+    penalised: Array  # the part of the grid on which a prior acts
+    picture: Callable[[Array], Array]  # from x to the user's picture, channels last
+
+
+class Problem:
+    def __init__(self, penalties: Sequence[Penalty], measurement: Measurement, objective: float, crew: Crew) -> None:
+        """`objective` is the typical size of the objective per pixel, against which residuals are measured."""
+        self.penalties, self._penalised, self._picture = penalties, measurement.penalised, measurement.picture
+        start, blocks = measurement.start, [*penalties, *measurement.blocks]
+        self.state = State(blocks, start, objective * start.size, measurement.least_squares, crew)
+
+    def picture(self, point: Iterate) -> Array:
+        return self._picture(point.image)
+
+    def reweight(self, strength: float) -> None:
+        for penalty in self.penalties:
+            penalty.reweight(strength)
+        self._confine()
+        self.state.refresh(self.penalties)
+
+    def keep_weights(self) -> None:
+        """Make ready to run with the weights that the penalties were made with."""
+        if self._confine():
+            self.state.refresh(self.penalties)
+
+    def approach(self, monitor: Monitor, length: int, tol: float) -> Iterate:
+        """A short run of the default method, so that all methods and tolerances go on to solve one problem."""
+        for point in itertools.islice(monitor.follow(iterates(self.state), self.picture), length):
+            monitor.record(residual=point.norm)
+            if point.norm <= tol:
+                break
+        return point
+
+    def finish(self, monitor: Monitor, options: Options) -> Outcome:
+        """Run to the tolerance."""
+        best = None
+        for point in monitor.follow(iterates(self.state, options.method), self.picture):
+            monitor.record(residual=point.norm)
+            if best is None or point.norm < best.norm:
+                best = point
+            if point.norm <= options.tol:
+                break
+        assert best is not None
+        return self.outcome(best, monitor, success=best.norm <= options.tol)
+
+    def outcome(self, point: Iterate, monitor: Monitor, *, success: bool) -> Outcome:
+        return Outcome(self.picture(point), success, point.norm, monitor.nit, monitor.history())
+
+    def _confine(self) -> bool:
+        """Whether there was any penalty to lift."""
+        if self._penalised.all():
+            return False
+        for penalty in self.penalties:
+            penalty.confine(self._penalised)
+        return True
+
+
+def solve(problem: Problem, options: Options, monitor: Monitor, *, adaptive: bool) -> Outcome:
+    """If the prior is `adaptive`, its weights are taken from the start, and again from a short pilot run."""
+    if not adaptive:
+        problem.keep_weights()
+        return problem.finish(monitor, options)
+    problem.reweight(_PILOT_STRENGTH)
+    point = problem.approach(monitor, _PILOT_LENGTH, _PILOT_TOL)
+    if monitor.halted:
+        return problem.outcome(point, monitor, success=False)
+    problem.reweight(1.0)
+    return problem.finish(monitor, options)

@@ -1,0 +1,112 @@
+"""Everything that changes in the course of a run, and the one pass over memory that changes it."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..._checks import Array
+from .. import _fourier
+from ._block import Block
+from ._threads import Crew
+
+
+class _Branch:
+    """The blocks that share a `transfer`, and so a pair of FFTs. Branches can step at the same time."""
+
+    def __init__(self, blocks: Sequence[Block], shape: Sequence[int], workers: int) -> None:
+        self.blocks, self._shape, self._workers = blocks, shape, workers
+        self._transfer = blocks[0].transfer
+        self._adjoint = None if self._transfer is None else self._transfer.conj()
+        self.seen: Array  # x as the blocks last saw it
+        self.pull: Array | None = None  # the spectrum of Σ Lᵀμ(2c − p), unless it is out of date
+
+    def step(self, spectrum: Array, alpha: float, *, gather: bool) -> float:
+        filtered = spectrum.copy() if self._transfer is None else spectrum * self._transfer
+        self.seen = _fourier.inverse(filtered, self._shape, self._workers)
+        squares = sum(block.step(self.seen, alpha) for block in self.blocks)
+        self.pull = None
+        if gather:
+            self.gather()
+        return squares
+
+    def gather(self) -> Array:
+        if self.pull is None:
+            first, *others = (block.pull for block in self.blocks)
+            self.pull = _fourier.forward(sum(others, first), self._workers)
+            if self._adjoint is not None:
+                self.pull *= self._adjoint
+        return self.pull
+
+
+class State:
+    """One point p, spread over the blocks' own arrays. Lengths are in the metric μ, as shares of √`unit`.
+
+    `sweep` and `load` move it. Whoever changes a block directly must `refresh` it.
+    """
+
+    def __init__(
+        self,
+        blocks: Sequence[Block],
+        start: Array,
+        unit: float,
+        least_squares: tuple[Array, Array] | None = None,
+        crew: Crew | None = None,
+    ) -> None:
+        """Every p, which must be zero, is set to L `start`. `least_squares` holds the spectra of K and b."""
+        self.blocks, self.unit = blocks, unit
+        self.sweeps = 0
+        self._crew = crew or Crew()
+        groups = [[block for block in blocks if block.transfer is None]]
+        groups += [[block] for block in blocks if block.transfer is not None]
+        self._branches = [_Branch(group, start.shape[1:], self._crew.fft_workers) for group in groups]
+
+        normal = sum(block.energy for block in blocks)
+        self._constants = []
+        if least_squares is not None:
+            K, b = least_squares
+            normal = normal + _fourier.power(K)
+            self._constants.append(K.conj() * b)
+        self._inverse = (1 / np.asarray(normal)).astype(start.dtype, copy=False)
+        self._step_branches(_fourier.forward(start, self._crew.fft_workers), 1.0, gather=False)
+
+    @property
+    def image(self) -> Array:
+        """x at the point that the last sweep left behind."""
+        return self._branches[0].seen
+
+    def sweep(self, alpha: float, *, again: bool = False) -> float:
+        """Move from p to p − alpha G(p), and return ‖G(p)‖. `again` says that another sweep is likely to follow."""
+        spectrum, *others = (branch.gather() for branch in self._branches)
+        for part in (*others, *self._constants):
+            spectrum += part
+        spectrum *= self._inverse
+        self.sweeps += 1
+        # Threads pay for being woken, so each goes straight on to the transform that the next sweep needs.
+        squares = self._step_branches(spectrum, alpha, gather=again and len(self._branches) > 1)
+        return math.sqrt(squares / self.unit)
+
+    def refresh(self, blocks: Sequence[Block]) -> None:
+        """Bring the pull of `blocks` up to date after a change to their p or their f."""
+        for branch in self._branches:
+            for block in branch.blocks:
+                if block in blocks:
+                    block.step(branch.seen, 0.0)
+                    branch.pull = None
+
+    def vector(self) -> Array:
+        """p as one new array, scaled so that the metric is Euclidean."""
+        return np.concatenate([(block.p * self._scale(block)).ravel() for block in self.blocks])
+
+    def load(self, vector: Array) -> None:
+        """The inverse of `vector`."""
+        parts = np.split(vector, np.cumsum([block.p.size for block in self.blocks])[:-1])
+        for block, part in zip(self.blocks, parts, strict=True):
+            np.divide(part.reshape(block.p.shape), self._scale(block), out=block.p)
+        self.refresh(self.blocks)
+
+    def _step_branches(self, spectrum: Array, alpha: float, *, gather: bool) -> float:
+        return sum(self._crew.branches.map(lambda branch: branch.step(spectrum, alpha, gather=gather), self._branches))
+
+    def _scale(self, block: Block) -> Array:
+        return np.sqrt(np.asarray(block.mu, float) / self.unit).astype(block.p.dtype)

@@ -1,0 +1,1 @@
+"""The orthogonal-wavelet model, on which methods are compared."""

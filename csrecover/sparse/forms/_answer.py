@@ -1,0 +1,108 @@
+"""One right-hand side, in whichever form it was posed, and the verdict on the run."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._checks import Array
+from ...monotone import Monitor
+from .._problem import Problem
+from ..methods._solver import Solver
+from ._estimate import estimate
+from ._refit import Refitter
+from .bound import solve_bounded
+
+MAX_ITER = 20_000
+
+
+@dataclass(frozen=True)
+class Request:
+    """What is asked for. At most one of the first three is set."""
+
+    lam: float | None
+    noise: float | None
+    residual: float | None
+    debias: bool
+    method: str
+    tol: float
+
+    @property
+    def searches(self) -> bool:
+        """Whether lam is to be chosen from the data. Without noise, the best estimate is basis pursuit's."""
+        return self.lam is None and self.residual is None and self.noise != 0
+
+
+class Answer(NamedTuple):
+    coef: Array
+    lam: float
+    objective: float
+    gap: float
+    success: bool
+    message: str
+    history: dict[str, Array]
+
+
+def answer(problem: Problem, b: Array, x0: Array | None, request: Request, monitor: Monitor) -> Answer:
+    solver, zero, scale = problem.prepare(b, request.method, monitor, many=request.searches)
+    tol, term = request.tol, solver.term
+    monitor.convert = lambda coef: problem.signal(problem.coefficients(coef) * scale)
+    start = zero
+    if x0 is not None and b.any():
+        start = term.at(np.array(x0 if term.dtype is complex else x0.real, dtype=term.dtype) / scale)
+    residual = 0.0 if request.noise == 0 else request.residual
+    coef, note, complaint, verdict = None, "", "", ""
+
+    if residual is not None:
+        fit, lam, objective, gap, feasible, unreachable = solve_bounded(solver, zero, start, residual / scale, tol)
+        unit = scale
+        if not feasible:
+            misfit = f"‖Ax − b‖ = {math.sqrt(fit.rr) * scale:.6g}"
+            complaint = f"{misfit} is above residual = {residual:g}"
+            if unreachable:
+                verdict = f"residual = {residual:g} cannot be reached: the best fit found has {misfit}; raise residual"
+    else:
+        if request.lam is None:
+            noise = (request.noise or 0.0) / scale / math.sqrt(1 + problem.stacked)
+            fit, lam, coef, note = estimate(solver, zero, noise, tol)
+        else:
+            lam = request.lam / scale
+            # A start that is no better than 0 is dropped, so that a large lam gives x = 0 exactly.
+            start = min(zero, start, key=lambda point: solver.lasso.certify(point, lam).objective)
+            fit = solver.finish(start, lam, tol)
+        objective, gap = solver.observe(fit, lam)[:2]
+        unit = scale * scale
+
+    success = gap <= tol and not complaint
+    if request.searches and monitor.halted:
+        success, complaint = False, "the search for lam is unfinished"
+    message = (
+        f"converged: gap = {gap:.1e}" if success else verdict or shortfall(solver, request.method, gap, tol, complaint)
+    )
+    coef = fit.x if coef is None else coef
+    if request.debias:
+        coef = Refitter(term, problem.nonneg).refit(np.flatnonzero(coef), fit).fit.x
+        note = f"refitted by least squares on {np.count_nonzero(coef)} entries"
+    message += f"; {note}" if note else ""
+    history = monitor.history()
+    history["objective"] = history["objective"] * unit
+    return Answer(problem.coefficients(coef) * scale, lam * scale, objective * unit, gap, success, message, history)
+
+
+def shortfall(solver: Solver, method: str, gap: float, tol: float, complaint: str = "") -> str:
+    """Why a run ended early, how far it came, and what to do about it."""
+    monitor = solver.monitor
+    reached = complaint or f"gap = {gap:.1e} is above tol = {tol:g}"
+    if monitor.cancelled:
+        return f"stopped by the callback while {reached}; let it run longer to converge"
+    if method == "dppm-paper":
+        remedy = "the paper's settings do not suit this system, so use method='dppm'"
+    elif solver.term.A.single_precision:
+        remedy = "A computes in single precision, so make it float64 or raise tol"
+    elif monitor.halted:
+        remedy = "raise max_iter or tol (a tiny lam or an ill-conditioned A needs many iterations)"
+    else:
+        remedy = "rounding limits the accuracy at this lam and conditioning, so raise tol"
+    ending = f"stopped after max_iter = {monitor.max_iter} iterations" if monitor.halted else "stalled"
+    return f"{ending} while {reached}; {remedy}"

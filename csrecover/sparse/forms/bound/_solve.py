@@ -1,0 +1,38 @@
+"""The choice between the searches, and the verdict on a bound that none of them meets."""
+
+import math
+
+from ...lasso._data_term import Fit
+from ...methods._solver import Solver
+from ._bound import EXACT, Bound, Bounded, Summit
+from ._pursuit import pursue
+from ._secants import settle
+from ._steering import Steering
+
+
+def solve_bounded(solver: Solver, zero: Fit, start: Fit, sigma: float, tol: float) -> Bounded:
+    """`zero` is the fit at x = 0, and `start` the point to begin from."""
+    bound = Bound(sigma or EXACT * math.sqrt(solver.term.bb), tol)
+    solver = solver.measured_by(lambda fit, found: (found.penalty, bound.error(fit, found)))
+    free, top = solver.unpenalised(zero)
+    solver.observe(free, top)
+    if bound.holds(free) or top == 0:
+        return Bounded(free, top, 0.0, 0.0, bound.holds(free), not bound.holds(free))
+    start = start if start.rr < free.rr else free
+    summit = Summit(top, free.rr, solver.lasso.typical_ratio(free))
+
+    if sigma <= 10 * EXACT * math.sqrt(free.rr):
+        best = pursue(solver, start, bound, summit)
+    else:
+        if start is free:
+            lam = summit.typical * max(0.2, sigma / math.sqrt(free.rr))
+        else:
+            lam = solver.lasso.certify(start, 1.0).ratio or summit.typical
+        if solver.steerable:
+            start, lam = solver.steer(start, lam, Steering(bound, summit))
+        best = settle(solver, start, lam, bound, summit)
+    if best.feasible or solver.monitor.halted:
+        return best
+    # The bound is out of reach if what is left of b is all but orthogonal to the columns.
+    left = solver.lasso.typical_ratio(solver.term.with_residual(best.fit.x, best.fit.r))
+    return best._replace(unreachable=left < 1e-3 * summit.typical * math.sqrt(best.fit.rr / free.rr))

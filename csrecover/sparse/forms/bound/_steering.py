@@ -1,0 +1,33 @@
+"""Moving lam at every iteration.
+
+When ‖r‖ is roughly proportional to lam, as it is with few measurements, this costs no more than one lasso.
+"""
+
+import math
+
+from ...lasso._data_term import Fit
+from ...lasso._lasso import Certificate
+from ...methods._solver import FALL
+from ._bound import LEAST_LAM, Bound, Summit
+
+_PATIENCE = 30  # iterations in which the error must halve
+_DAMPING = 0.8
+
+
+class Steering:
+    """A pilot for `Solver.steer`. It gives up once the error no longer halves."""
+
+    def __init__(self, bound: Bound, summit: Summit) -> None:
+        self._bound, self._summit = bound, summit
+        self._least, self._idle = math.inf, 0
+
+    def __call__(self, fit: Fit, found: Certificate, lam: float) -> float | None:
+        bound, typical = self._bound, self._summit.typical
+        error = bound.error(fit, found) * min(found.ratio / typical, 1.0)
+        self._least, self._idle = (error, 0) if error < 0.5 * self._least else (self._least, self._idle + 1)
+        if bound.solved(fit, found) or self._idle > _PATIENCE or not fit.rr or lam < 1e3 * LEAST_LAM * typical:
+            return None
+        # The weight that the support feels now tells where ‖r‖ is heading, before the iteration gets there.
+        felt = max(-found.gx / (found.penalty * lam), 0.3) if found.penalty else 1.0
+        wanted = lam * (felt * math.sqrt(bound.aim(found, lam) / fit.rr)) ** _DAMPING
+        return min(max(wanted, min(lam, FALL * found.ratio)), 2 * lam, (lam + self._summit.lam) / 2)

@@ -1,0 +1,1 @@
+"""Working sets of columns, for an A whose entries are known."""

@@ -1,0 +1,98 @@
+"""A changing selection of a matrix's columns, scaled to norm 1, with their Gram matrix."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ..._checks import Array
+from ._loops import combine_rows, gather_columns, mirror, move_entries, normalise_rows
+
+_MAX_GRAM = 4096  # columns; 128 MiB
+
+
+class Columns:
+    """`rows` holds the columns `indices` of a sparse matrix as its rows, divided by `norms`.
+
+    The leading block of `gram` is rows · rowsᴴ. It is None where products with `rows` are the cheaper way.
+    """
+
+    def __init__(self, matrix: Any) -> None:
+        self._matrix = matrix
+        self.indices, self.norms = np.empty(0, dtype=np.intp), np.empty(0)
+        self.rows: Any = np.empty((0, matrix.shape[0]), dtype=matrix.dtype)
+        self.gram: Array | None = None
+
+    def update(self, keep: Array, new: Array) -> float:
+        """Keep the columns where `keep` is true, and add `new` behind them. Returns the multiply-adds spent."""
+        old = int(np.count_nonzero(keep))
+        size = old + new.size
+        if old == size == keep.size:
+            return 0.0
+        # The last columns move into the places that fall free, so that nothing else is copied.
+        holes, movers = np.flatnonzero(~keep[:old]), old + np.flatnonzero(keep[old:])
+        self.indices[holes], self.norms[holes] = self.indices[movers], self.norms[movers]
+        self.indices = np.concatenate([self.indices[:old], new])
+        self._load(holes, movers, old)
+        if size > _MAX_GRAM or size * size > 20 * self.rows.size + 500_000:
+            self.gram = None
+            return 0.0
+        if self.gram is None:
+            self.gram, old = np.empty((0, 0), dtype=self._matrix.dtype), 0
+        else:
+            move_entries(self.gram, holes, movers, keep.size)
+        if size > len(self.gram):
+            gram = np.empty((self._capacity(size) | 1,) * 2, dtype=self.gram.dtype)  # Odd strides spare the cache.
+            gram[:old, :old] = self.gram[:old, :old]
+            self.gram = gram
+        added = self.rows[old:]
+        self._inner(added, self.rows[:old], self.gram[old:size, :old])
+        self._inner(added, added, self.gram[old:size, old:size])
+        mirror(self.gram, old, size)
+        return added.size * (size + old) / 2
+
+    def combine(self, x: Array) -> Array:
+        """The sum of the scaled columns, weighted by x."""
+        return self.rows.T @ x
+
+    def _capacity(self, size: int) -> int:
+        m, n = self._matrix.shape
+        return min(n, max(3 * size // 2, min(m, 4 * size) + 100))
+
+    def _load(self, holes: Array, movers: Array, old: int) -> None:
+        """Bring `rows` and `norms` in line with `indices`, of which the first `old` were there before."""
+        rows = self._matrix[:, self.indices].T
+        self.norms = np.sqrt(abs(rows).power(2).sum(axis=1))
+        self.norms[self.norms == 0] = 1
+        self.rows = sparse.diags_array(1 / self.norms, shape=(self.norms.size,) * 2) @ rows
+
+    def _inner(self, a: Any, b: Any, out: Array) -> None:
+        out[:] = (a @ b.conj().T).toarray()
+
+
+class DenseColumns(Columns):
+    """The same for an array, with `rows` in a buffer that is reused."""
+
+    def __init__(self, matrix: Array) -> None:
+        super().__init__(matrix)
+        self._buffer = self.rows
+
+    def combine(self, x: Array) -> Array:
+        return combine_rows(self._buffer, x, self._buffer.shape[1])
+
+    def _load(self, holes: Array, movers: Array, old: int) -> None:
+        self._buffer[holes] = self._buffer[movers]
+        size, new = self.indices.size, self.indices[old:]
+        if size > len(self._buffer):
+            buffer = np.empty((self._capacity(2 * size), self._buffer.shape[1]), dtype=self._buffer.dtype)
+            buffer[:old] = self._buffer[:old]
+            self._buffer = buffer
+        self.rows = self._buffer[:size]
+        if self._matrix.flags.f_contiguous:
+            np.take(self._matrix.T, new, axis=0, out=self.rows[old:], mode="clip")
+        else:
+            gather_columns(self._matrix, new, self.rows[old:])
+        self.norms = np.concatenate([self.norms[:old], normalise_rows(self.rows[old:])])
+
+    def _inner(self, a: Array, b: Array, out: Array) -> None:
+        np.matmul(a, b.conj().T, out=out)

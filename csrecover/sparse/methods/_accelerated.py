@@ -1,0 +1,90 @@
+"""The default method: DPPM on the orthant system, using the fact that g is affine in x."""
+
+from collections.abc import Iterator
+
+from ..._checks import Array
+from ...monotone import Point, dppm
+from ...monotone._direction import prp_beta
+from ..lasso import _loops
+from ..lasso._data_term import Fit, dot
+from ..lasso._lasso import Lasso
+from ._orthant import OrthantPoint, OrthantSystem
+
+_DESCENT = 0.01  # restart unless ⟨f, d⟩ ≤ −this·‖f‖²
+_STALL = 1e-3  # a step shorter than this share of γ is left to the projection
+_GROWTH = 1e3  # the most that γ grows in one step, for directions that A nearly annihilates
+
+
+class AcceleratedSystem(OrthantSystem):
+    """Keeps z as (x₊, x₋), so that iterates and directions are signed vectors of length n.
+
+    The diagonal scaling takes a structured form through γ in f = (F_u − F_v)/γ: a unit step on the entries headed
+    for their bound, and a spectral step on the free ones. One product A d gives the objective along the whole
+    line, so the line search is exact, and its point is kept. Where that step stalls, the iteration takes the
+    paper's line search and hyperplane projection at the safe γ.
+    """
+
+    _f: Array | None = None  # at the last point; None after a restart
+    _ff = 0.0
+
+    def direction(self, point: Fit | OrthantPoint, before: object, d: Array) -> Array:
+        fit, gamma = _fit(point), self.lasso.gamma
+        p = self.lasso.step(fit, self.lasso.lam, gamma)
+        f_before, ff_before = self._f, self._ff
+        if f_before is None:
+            self._f, self._ff, _, _ = _loops.scaled_residual(fit.x, p, gamma, p, p)
+            return -self._f
+        self._f, self._ff, fy, fd = _loops.scaled_residual(fit.x, p, gamma, f_before, d)
+        beta = prp_beta(fy, fd, self._ff, ff_before, self.settings.t)
+        d, slope = _loops.conjugate_direction(fit.x, p, self._f, d, beta, gamma)
+        return d if slope <= -_DESCENT * self._ff else -self._f
+
+    def trial(self, point: Fit | OrthantPoint, d: Array) -> Fit | None:
+        fit, lasso = _fit(point), self.lasso
+        curvature, product = lasso.term.line(d)
+        curvature = max(curvature, 1e-15 * lasso.term.column_energy * self._ff, 1e-300)  # Less is rounding.
+        if lasso.term.dtype is float:
+            alpha, smooth = _loops.exact_step(fit.x, fit.g, d, lasso.w, lasso.lam, curvature, lasso.nonneg)
+        else:
+            alpha, smooth = _complex_step(fit, d, lasso, curvature)
+        if not alpha > _STALL * min(lasso.gamma, smooth):
+            return None
+        # The step that the smooth piece asks for: α itself is often cut short by an entry that reaches zero.
+        lasso.gamma = min(max(smooth, _STALL * lasso.gamma), _GROWTH * lasso.gamma)
+        return lasso.term.move(fit, _loops.advance(fit.x, d, alpha), alpha, d, product)
+
+    def unfold(self, point: Fit | OrthantPoint, d: Array) -> tuple[Point, Array]:
+        self._f, self.lasso.gamma = None, 1 / self.lasso.term.lipschitz
+        lifted = self.lift(_fit(point))
+        return lifted, -lifted.F
+
+
+def accelerated(lasso: Lasso, fit: Fit) -> Iterator[Fit]:
+    return map(_fit, dppm(AcceleratedSystem(lasso), fit))
+
+
+def _fit(point: Fit | OrthantPoint) -> Fit:
+    return point if isinstance(point, Fit) else point.fit
+
+
+def _complex_step(fit: Fit, d: Array, lasso: Lasso, curvature: float) -> tuple[float, float]:
+    """`exact_step` for complex x, to 0.1%: Newton's method on the derivative, kept inside a bracket."""
+    gd, lam, kink = dot(fit.g, d), lasso.lam, lasso.gamma  # Entries headed for zero all reach it at α = γ.
+    start = gd + lam * _loops.modulus_slope(fit.x, d, lasso.w, 0.0)[0]
+    if not start < 0:
+        return 0.0, 0.0
+    low, high = 0.0, -start / curvature
+    alpha, smooth = min(0.9996 * kink, high), 0.0
+    for _ in range(40):
+        first, second = _loops.modulus_slope(fit.x, d, lasso.w, alpha)
+        slope = gd + curvature * alpha + lam * first
+        smooth = smooth or alpha * start / min(start - slope, -curvature * alpha)
+        if abs(slope) <= -1e-3 * start:
+            return alpha, smooth
+        low, high = (alpha, high) if slope < 0 else (low, alpha)
+        if high - low <= 1e-3 * high:
+            break
+        alpha = 1.0004 * kink if low < kink < high else alpha - slope / (curvature + lam * second)
+        if not low < alpha < high:
+            alpha = (low + high) / 2
+    return (kink if low <= kink <= high else low), smooth

@@ -1,0 +1,35 @@
+"""The baseline FISTA: Beck and Teboulle's method with backtracking and a gradient restart."""
+
+import math
+from collections.abc import Iterator
+
+from ..lasso import _loops
+from ..lasso._data_term import Fit, dot
+from ..lasso._lasso import Lasso
+
+
+def fista(lasso: Lasso, fit: Fit) -> Iterator[Fit]:
+    """One product pair an iteration: the extrapolated gradient is a combination of known ones.
+
+    The step shrinks only when the curvature met along the way demands it, so ‖A‖ is never computed.
+    """
+    term = lasso.term
+    before, t = fit, 1.0
+    while True:
+        yield fit
+        t_next = (1 + math.sqrt(1 + 4 * t * t)) / 2
+        momentum = (t - 1) / t_next
+        last = fit.x - before.x
+        y, g = fit.x + momentum * last, fit.g + momentum * (fit.g - before.g)
+        drift = momentum * (fit.r - before.r)
+        while True:
+            x = _loops.shrink_step(y, g, lasso.w, lasso.lam, lasso.gamma, lasso.nonneg)
+            d, s = x - fit.x, x - y
+            product = term.line(d)[1]
+            As = product - drift
+            curvature, ss = dot(As, As), dot(s, s)
+            if not lasso.gamma * curvature > ss or curvature <= 1e-28 * fit.rr:
+                break
+            lasso.gamma = max(0.9 * ss / curvature, 1e-3 * lasso.gamma)
+        before, fit = fit, term.move(fit, x, 1.0, d, product)
+        t = 1.0 if dot(s, d) < 0 else t_next

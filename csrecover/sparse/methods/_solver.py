@@ -1,0 +1,156 @@
+"""Running a method to a duality gap, with continuation. All methods share this code."""
+
+import copy
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from itertools import islice
+from typing import Self
+
+import numpy as np
+
+from ...monotone import Monitor
+from ..lasso._data_term import Fit, Products
+from ..lasso._lasso import Certificate, Lasso
+from ._accelerated import accelerated
+from ._fista import fista
+from ._orthant import paper, plain
+from ._spg import spg
+
+Method = Callable[[Lasso, Fit], Iterator[Fit]]
+Measure = Callable[[Fit, Certificate], tuple[float, float]]  # the objective and the gap for the history
+Pilot = Callable[[Fit, Certificate, float], float | None]  # the next lam after an iterate at this one; None to stop
+
+METHODS: dict[str, Method] = {"dppm": accelerated, "dppm-plain": plain, "dppm-paper": paper, "spg": spg, "fista": fista}
+
+# Continuation: the methods work at FALL · max |g|/w for as long as that is above the lam asked for.
+FALL = 0.5
+
+
+class Patience:
+    """Notices when neither the objective nor the gap has reached a new low for a long time."""
+
+    def __init__(self, limit: int) -> None:
+        self._limit, self._idle = float(limit), 0
+        self._objective = self._gap = np.inf
+
+    def exhausted(self, certificate: Certificate) -> bool:
+        self._idle += 1
+        self._limit += 0.3  # A run that has been slow so far may go on slowly.
+        if certificate.objective < (1 - 1e-14) * self._objective:
+            self._objective, self._idle = certificate.objective, 0
+        if certificate.gap < 0.99 * self._gap:
+            self._gap, self._idle = certificate.gap, 0
+        return self._idle > self._limit
+
+
+class _History:
+    """How far the monitor's history has come. A solver and its variants share one."""
+
+    def __init__(self) -> None:
+        self._work = -1.0
+
+    def is_behind(self, work: float) -> bool:
+        """Whether a row is due after this much work. It is then taken as written."""
+        due, self._work = work > self._work, max(work, self._work)
+        return due
+
+
+class Solver:
+    """Solves one problem for any lam, touching A only through products."""
+
+    steerable = True  # whether `steer` is the fast way to solve
+
+    def __init__(self, term: Products, w: np.ndarray, nonneg: bool, method: str, monitor: Monitor) -> None:
+        self.term, self.monitor, self._method = term, monitor, METHODS[method]
+        self.lasso = Lasso(term, w, nonneg, 1 / term.column_energy)
+        self._measure: Measure = lambda fit, found: found[:2]
+        self._history = _History()
+
+    def measured_by(self, measure: Measure) -> Self:
+        """A variant for a form that is not the lasso, and has an objective and a gap of its own to record."""
+        variant = copy.copy(self)
+        variant._measure = measure
+        return variant
+
+    def with_data(self, b: np.ndarray) -> Self:
+        """A variant for a nearby right-hand side, which starts with all that this solver has learnt of A."""
+        variant = copy.copy(self)
+        variant.term = copy.copy(self.term)
+        variant.term.b = b
+        variant.lasso = replace(self.lasso, term=variant.term)
+        return variant
+
+    def steer(self, fit: Fit, lam: float, pilot: Pilot) -> tuple[Fit, float]:
+        """Iterate from `fit` at a lam that `pilot` moves after every step. Returns the last point and lam."""
+        points, self.lasso.lam = self._iterates(fit), lam
+        for fit in points:
+            following = pilot(fit, self.observe(fit, lam), lam)
+            if following is None:
+                break
+            self.lasso.lam = lam = following
+        return fit, lam
+
+    def solve(self, fit: Fit, lam: float, tol: float) -> Fit:
+        """A point whose gap is at most `tol`, or else the one with the least objective."""
+        lasso, found = self.lasso, self.observe(fit, lam)
+        if found.gap <= tol:
+            return fit
+        best, least, patience = fit, found.objective, Patience(300)
+        lasso.lam = max(lam, FALL * found.ratio) if lam else 0.0
+        for point in self._iterates(fit):
+            found = self.observe(point, lam)
+            if found.gap <= tol:
+                return point
+            if found.objective < least:
+                best, least = point, found.objective
+            if lasso.lam > max(lam, FALL * found.ratio):
+                lasso.lam, patience = max(lam, FALL * found.ratio), Patience(300)
+            elif patience.exhausted(found):
+                break
+        return best
+
+    def finish(self, fit: Fit, lam: float, tol: float) -> Fit:
+        """Like `solve`, but with the exact zeros of z − F(z), and with the residual computed afresh."""
+        target = tol
+        while True:
+            nit = self.monitor.nit
+            fit = self.solve(fit, lam, target)
+            reached = self.lasso.certify(fit, lam).gap <= target
+            fit = self.tidy(fit, lam, reached)
+            gap = self.observe(fit, lam).gap
+            if gap <= tol or not reached or self.monitor.halted or (target < tol and nit == self.monitor.nit):
+                return fit
+            target = 0.5 * min(target, gap)
+
+    def tidy(self, fit: Fit, lam: float, converged: bool) -> Fit:
+        """Set to zero what is on its way there. Far from the solution that may do harm, and is then left out."""
+        if not fit.x.any():
+            return fit
+        tidied = self.term.at(np.where(self.lasso.step(fit, lam, self.lasso.gamma) == 0, 0, fit.x))
+        if converged or self.lasso.certify(tidied, lam).objective <= self.lasso.certify(fit, lam).objective:
+            return tidied
+        return fit
+
+    def observe(self, fit: Fit, lam: float) -> Certificate:
+        """Certify `fit`, and record it if any work was done since the last record."""
+        found = self.lasso.certify(fit, lam)
+        if self._history.is_behind(self.term.A.count):
+            objective, gap = self._measure(fit, found)
+            self.monitor.record(objective=objective, gap=gap, nprod=round(self.term.A.count))
+        return found
+
+    def unpenalised(self, fit: Fit) -> tuple[Fit, float]:
+        """From the fit at x = 0, the solution for every large lam, and the least such lam."""
+        found = self.lasso.certify(fit, 1.0)
+        lam = found.ratio
+        while not self.lasso.w.all():
+            lam = 10 * lam or 1.0
+            fit = self.finish(fit, lam, 1e-9)
+            found = self.lasso.certify(fit, lam)
+            if found.penalty == 0 or self.monitor.halted:
+                break
+        return fit, found.ratio
+
+    def _iterates(self, fit: Fit) -> Iterator[Fit]:
+        """The method's iterates after `fit`, at whatever `lasso.lam` is at each step."""
+        return islice(self.monitor.follow(self._method(self.lasso, fit), lambda state: state.x), 1, None)

@@ -1,0 +1,54 @@
+"""The baseline SPG: the non-monotone spectral projected gradient method of Birgin, Martínez and Raydan."""
+
+from collections import deque
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..lasso import _loops
+from ..lasso._data_term import Fit, dot
+from ..lasso._lasso import Lasso
+
+_MEMORY = 10
+_SUFFICIENT = 1e-4
+_STEP_RANGE = 1e10
+
+
+def spg(lasso: Lasso, fit: Fit) -> Iterator[Fit]:
+    """SPG on the orthant z = (u, v) ≥ 0, split again as (x₊, x₋) after each step.
+
+    An iteration costs one product pair however often it backtracks, since A d gives the whole line. The spectral
+    step is the long Barzilai–Borwein one, or the short one where that is less than half of it, which saves
+    products on coherent matrices.
+    """
+    term = lasso.term
+    recent: deque[tuple[float, float]] = deque(maxlen=_MEMORY)
+    penalty = dot(lasso.w, np.abs(fit.x))
+    while True:
+        yield fit
+        lam = lasso.lam
+        recent.append((fit.rr, penalty))
+        allowed = max(0.5 * (rr - fit.rr) + lam * (earlier - penalty) for rr, earlier in recent)
+        p = lasso.step(fit, lam, lasso.gamma)
+        d = p - fit.x
+        curvature, product = term.line(d)
+        gd, dd = dot(fit.g, d), dot(d, d)
+        if dd == 0:
+            return
+        size = np.abs(fit.x)
+        alpha, x = 1.0, p
+        change = lam * dot(lasso.w, np.abs(p) - size)
+        slope = gd + change
+        while (rise := alpha * gd + 0.5 * alpha**2 * curvature + change) > allowed + _SUFFICIENT * alpha * slope:
+            if slope >= 0 or alpha < 1e-12:  # Rounding hides any decrease.
+                break
+            alpha *= min(max(-0.5 * alpha * slope / (rise - alpha * slope), 0.1), 0.9)
+            x = _loops.advance(fit.x, d, alpha)
+            change = lam * dot(lasso.w, np.abs(x) - size)
+        before, fit = fit, term.move(fit, x, alpha, d, product)
+        penalty = dot(lasso.w, np.abs(x))
+        y = (fit.g - before.g) * (d != 0)
+        yy = dot(y, y) / alpha**2
+        long, short = (dd / curvature, curvature / yy) if curvature and yy else (np.inf, np.inf)
+        spectral = short if short < 0.5 * long else long
+        lasso.gamma = min(max(spectral * term.column_energy, 1 / _STEP_RANGE), _STEP_RANGE) / term.column_energy

@@ -1,6 +1,7 @@
 """Sparse recovery and wavelet deblurring with the diagonal PRP projection method (DPPM).
 
-Start with `recover` for sparse signals, `deblur` for images, and `compare` to see DPPM beside its baselines.
+Start with `recover` for sparse signals, `reconstruct` for pictures from few measurements, `deblur` for blurred ones,
+and `compare` to see DPPM beside its baselines.
 """
 
 from importlib import import_module
@@ -12,7 +13,7 @@ from ._result import ConvergenceWarning
 if TYPE_CHECKING:
     from . import datasets, operators, plot, psf
     from .files import read_array, read_image, write_array, write_image
-    from .imaging import blur, deblur
+    from .imaging import blur, deblur, reconstruct
     from .metrics import isnr, psnr, snr, ssim
     from .monotone import solve_monotone
     from .sparse import recover, recover_path
@@ -33,6 +34,7 @@ __all__ = [
     "psnr",
     "read_array",
     "read_image",
+    "reconstruct",
     "recover",
     "recover_path",
     "snr",
@@ -46,7 +48,7 @@ __all__ = [
 _MODULES = ("datasets", "operators", "plot", "psf")
 _HOMES = {
     "files": ("read_array", "read_image", "write_array", "write_image"),
-    "imaging": ("blur", "deblur"),
+    "imaging": ("blur", "deblur", "reconstruct"),
     "metrics": ("isnr", "psnr", "snr", "ssim"),
     "monotone": ("solve_monotone",),
     "sparse": ("recover", "recover_path"),

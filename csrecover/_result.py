@@ -16,6 +16,11 @@ def warn_stopped_short(message: str) -> None:
     warnings.warn(message, ConvergenceWarning, stacklevel=3)
 
 
+def warn_doubtful(message: str) -> None:
+    """The same, for a run that has converged to an answer which is probably poor."""
+    warnings.warn(message, UserWarning, stacklevel=3)
+
+
 def brief(value: Any) -> str:
     """One value as a few characters of text; an array by its shape and type."""
     if isinstance(value, float):

@@ -1,7 +1,8 @@
-"""Deblurring: an ℓ1 model in a wavelet frame, written as a preconditioned monotone system and solved by DPPM."""
+"""Pictures from a blur or from any measurements: a prior and a data term as one monotone system, solved by DPPM."""
 
 from ._deblur import deblur
-from ._result import DeblurResult
+from ._reconstruct import reconstruct
+from ._result import DeblurResult, ReconstructionResult
 from ._simulate import blur
 
-__all__ = ["DeblurResult", "blur", "deblur"]
+__all__ = ["DeblurResult", "ReconstructionResult", "blur", "deblur", "reconstruct"]

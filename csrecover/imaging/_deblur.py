@@ -9,14 +9,14 @@ from numpy.typing import ArrayLike
 from .._checks import Array, choice, integer, number, numeric, optional_callable
 from .._result import warn_stopped_short
 from ._layout import BOUNDARIES, Layout, check_kernel, check_mask, check_values
-from ._request import Request
+from ._request import Request, check_weights
 from ._result import DeblurResult
 from .scale._eager import deblur_eagerly
 
 _METHODS = ("dppm", "dppm-plain", "dppm-paper", "spg", "fista")
 _ANALYSIS_METHODS = _METHODS[:2]
-_TOL = {"analysis": 0.02, "synthesis": 0.01}
-_MAX_ITER = {"analysis": 500, "synthesis": 10_000}
+_TOL = {"analysis": 0.02, "tv": 0.005, "synthesis": 0.01}
+_MAX_ITER = {"analysis": 500, "tv": 2000, "synthesis": 10_000}
 
 
 def deblur(
@@ -63,7 +63,8 @@ def deblur(
         Multiplies the chosen weights: try 0.5 for a sharper picture and 2 for a smoother one.
     boundary : {"unknown", "periodic", "reflect"}
         What lies beyond the border. "unknown" estimates it, and is right for any real picture.
-    model : {"analysis", "synthesis"}
+    model : {"analysis", "tv", "synthesis"}
+        "tv" is isotropic total variation, ½‖psf ∗ x − image‖² + lam Σ ‖∇x‖, which suits pictures of flat regions.
         "synthesis" is the textbook problem ½‖psf ∗ Wᵀc − image‖² + lam ‖c‖₁ in an orthogonal wavelet basis. Its
         pictures are poorer; it is there to compare methods on.
     wavelet : str, optional
@@ -84,10 +85,10 @@ def deblur(
     method : {"dppm", "dppm-plain", "dppm-paper", "spg", "fista"}
         The last three need ``model="synthesis"``.
     tol : float, optional
-        The bound on the scaled residual of the optimality system (default 0.02; below 0.0005 the work is done in
-        double precision) or, for the synthesis model, on the relative duality gap (default 0.01).
+        The bound on the scaled residual of the optimality system (default 0.02, and 0.005 for "tv"; below 0.0005 the
+        work is done in double precision) or, for the synthesis model, on the relative duality gap (default 0.01).
     max_iter : int, optional
-        By default 500 for the analysis model, and 10,000 for the synthesis model.
+        By default 500 for the analysis model, 2000 for "tv" and 10,000 for the synthesis model.
     tile : int, optional
         The side of a tile, in pixels. By default pictures of more than 1.5 million values are cut into tiles.
     callback : callable, optional
@@ -116,10 +117,8 @@ def deblur(
     """
     model = choice("model", model, _TOL)
     request = Request(
+        *check_weights(noise, lam, smoothing),
         kernel=check_kernel(psf),
-        noise=None if noise is None else number("noise", noise),
-        lam=None if lam is None else number("lam", lam),
-        smoothing=number("smoothing", smoothing, positive=True),
         boundary=choice("boundary", boundary, BOUNDARIES),
         model=model,
         wavelet=None if wavelet is None else _check_wavelet(wavelet),
@@ -159,12 +158,12 @@ def _check_wavelet(name: str) -> str:
 
 def _check_combination(request: Request, in_pieces: dict[str, bool]) -> None:
     model = request.model
-    if request.lam is not None and request.smoothing != 1:
-        raise ValueError("smoothing scales the weight that is chosen from the data, so it cannot be given with lam")
     if request.poisson and request.noise is not None:
         raise ValueError("noise cannot be given with poisson=True, where the counts set the noise")
-    if model == "analysis" and request.method not in _ANALYSIS_METHODS:
+    if model != "synthesis" and request.method not in _ANALYSIS_METHODS:
         raise ValueError(f"method {request.method!r} needs model='synthesis'; this model takes 'dppm' or 'dppm-plain'")
+    if model == "tv" and request.wavelet is not None:
+        raise ValueError("wavelet cannot be given with model='tv', which has no frame")
     if model == "synthesis":
         for name, used in {"poisson": request.poisson, "nonneg": request.nonneg, **in_pieces}.items():
             if used:

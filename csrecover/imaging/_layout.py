@@ -9,7 +9,7 @@ from .._checks import Array, finite_array, numeric, require_finite
 
 BOUNDARIES = ("unknown", "periodic", "reflect")
 
-_MAX_CHANNELS = 64
+MAX_CHANNELS = 64
 _NEGLIGIBLE = 1e-14  # kernel entries this far below the largest are lost in rounding
 
 
@@ -31,7 +31,7 @@ class Layout:
                 f"image has shape {shape} and psf has shape {kernel.shape}: {'each frame' if frames else 'the image'} "
                 f"must have as many axes as psf, or one more for its channels{remedy}"
             )
-        if spare and shape[-1] > _MAX_CHANNELS:
+        if spare and shape[-1] > MAX_CHANNELS:
             raise ValueError(
                 f"image has shape {shape} and psf has shape {kernel.shape}, which would make {shape[-1]} channels; "
                 "put the channels last, give psf one axis for each of the image's, or pass frames=True for a stack"

@@ -1,4 +1,4 @@
-"""What deblurring returns."""
+"""What `deblur` and `reconstruct` return."""
 
 from dataclasses import dataclass, field, fields, replace
 from typing import Any
@@ -83,6 +83,47 @@ class DeblurResult(Result):
         return [
             (name, "<delayed>" if name != "image" and hasattr(value, "dask") else brief(value)) for name, value in shown
         ]
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class ReconstructionResult(Result):
+    """The result of `reconstruct`.
+
+    Attributes
+    ----------
+    image : ndarray
+        The picture, with its channels last if it has several; float64 or complex128.
+    lam : float
+        The weight that was given. If none was, the uniform weight that suits the data; the analysis model then
+        varies its weights around it.
+    noise : float
+        The standard deviation per measurement that was given or estimated. An estimate includes whatever fine texture
+        cannot be told from noise, and misses noise that is far below the error. With `lam` it is that of A x − b.
+    success : bool
+        Whether `residual` reached the tolerance.
+    message : str
+        Why the run ended, and any doubt about the picture.
+    nit, nprod : int
+        Iterations over all rounds, and applications of A and of Aᴴ to one channel, with set-up included.
+    residual : float
+        The accuracy reached: the scaled ‖G‖.
+    history : dict of ndarray
+        ``nit``, ``nprod``, ``time`` and ``residual`` along the run. The residual jumps where a round begins.
+    """
+
+    image: Array
+    lam: float
+    noise: float
+    success: bool
+    message: str
+    nit: int
+    nprod: int
+    residual: float
+    history: dict[str, Array] = field(repr=False)
+
+    def plot(self, truth: ArrayLike | None = None, **options: Any) -> Any:
+        """Draw the picture, beside `truth` and with its score if that is given. Returns the Matplotlib figure."""
+        return self._draw("restoration", None, self.image, truth, **options)
 
 
 def verdict(outcome: Outcome, request: Options, cancelled: bool) -> str:

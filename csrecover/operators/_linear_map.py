@@ -171,3 +171,12 @@ def as_linear_map(name: str, A: Any) -> LinearMap:
             raise ValueError(f"{name} contains NaN or infinite values")
         return MatrixMap(matrix)
     return MatrixMap(np.asarray(matrix, dtype=dtype, order="F" if matrix.flags.f_contiguous else "C"))
+
+
+def check_data(b: Any, A: LinearMap) -> Array:
+    """The measurements as a vector, or with one column for each right-hand side."""
+    m = A.shape[0]
+    data = check.finite_array("b", b.toarray() if sparse.issparse(b) else b, allow_complex=True)
+    if data.ndim not in (1, 2) or len(data) != m:
+        raise ValueError(f"b has shape {data.shape}, but A has {m} rows: b must have shape ({m},) or ({m}, k)")
+    return data

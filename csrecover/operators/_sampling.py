@@ -101,7 +101,7 @@ def _subsampled(
     inverse: Callable[[Array], Array],
     dtype: type = float,
 ) -> ArrayMap:
-    indices = _indices(dims, keep, seed)
+    indices = kept_indices(dims, keep, seed)
 
     def forward(x: Array) -> Array:
         return transform(x).reshape(len(x), -1).take(indices, axis=1)
@@ -117,7 +117,7 @@ def _subsampled(
     return operator
 
 
-def _indices(dims: Shape, keep: Any, seed: int | None) -> Array:
+def kept_indices(dims: Shape, keep: Any, seed: int | None) -> Array:
     n = math.prod(dims)
     chosen = check.numeric("keep", keep)
     if chosen.ndim == 0:

@@ -13,7 +13,7 @@ from ..monotone import Monitor
 from ..operators import dct, wavelet
 from ..operators._adjoint import require_adjoint
 from ..operators._base import as_shape
-from ..operators._linear_map import LinearMap, MatrixMap, OperatorMap, as_linear_map
+from ..operators._linear_map import LinearMap, MatrixMap, OperatorMap, as_linear_map, check_data
 from .lasso._data_term import Fit, Products
 from .lasso._free import Change, change_of_variables
 from .matrices._working_set import WorkingSetSolver
@@ -112,9 +112,7 @@ class Problem:
 def describe(A: Any, b: Any, basis: Any, shape: Any, weights: Any, nonneg: bool, real: bool) -> Problem:
     linear = as_linear_map("A", A)
     m, n = linear.shape
-    data = check.finite_array("b", b.toarray() if sparse.issparse(b) else b, allow_complex=True)
-    if data.ndim not in (1, 2) or len(data) != m:
-        raise ValueError(f"b has shape {data.shape}, but A has {m} rows: b must have shape ({m},) or ({m}, k)")
+    data = check_data(b, linear)
     dims = (n,) if shape is None else as_shape("shape", shape)
     if math.prod(dims) != n:
         raise ValueError(f"shape {dims} holds {math.prod(dims)} values, but A has {n} columns")

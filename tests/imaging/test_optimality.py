@@ -158,7 +158,7 @@ def test_the_system_is_firmly_nonexpansive(small, lopsided, changes):
 
 
 def test_the_fused_pass_is_a_step_along_the_residual(small, lopsided):
-    fused = [point.norm for point in itertools.islice(_system.iterates(state_for(small, lopsided)), 6)]
+    fused = [point.size for point in itertools.islice(_system.iterates(state_for(small, lopsided)), 6)]
     system = _system.PlainSystem(state_for(small, lopsided))
     point = system.start()
     for norm in fused:

@@ -77,7 +77,7 @@ def calibrate(pieces: Sequence[Piece], request: Request, *, whole: bool) -> Cali
 
     to_solver = scale if request.poisson else 1 / scale  # what becomes of a weight in the solver's units
     detail = max(mean_detail(filled) * spread / scale, 1e-3)
-    evidence = Evidence(channels, kernel.ndim, detail, model_spectra(kernel, signal, missing), request.poisson)
+    evidence = Evidence(kernel.ndim, detail, np.ones(channels), model_spectra(kernel, signal, missing), request.poisson)
     prior = PRIORS[request.model](evidence, request, None if request.lam is None else request.lam * to_solver)
     lam = prior.lam / to_solver if request.lam is None else request.lam
     sensor = "poisson" if request.poisson else "gaussian"

@@ -9,9 +9,11 @@ from .._request import Options
 from ._basis_prior import basis_prior
 from ._frame_prior import frame_prior
 from ._prior import Evidence, Prior
+from ._variation import variation_prior
 
 # The last argument is the user's lam in the solver's units, if one was given.
 PRIORS: dict[str, Callable[[Evidence, Options, float | None], Prior]] = {
     "analysis": frame_prior,
+    "tv": variation_prior,
     "synthesis": basis_prior,
 }

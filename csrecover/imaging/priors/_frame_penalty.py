@@ -13,7 +13,7 @@ from .. import _fourier
 from ..splitting._block import Penalty
 from ..splitting._threads import Team
 from . import _frame_loops as _loops
-from ._frame_weights import OWN_DISCOUNT, SHRINKAGE_IGNORED, Weights
+from ._frame_weights import Weights
 from ._frames import Level, neighbouring_lines
 
 _MAX_UNROLLED = 40  # longer filters go to the loop as arrays, since unrolling them takes long to compile
@@ -85,10 +85,10 @@ class FramePenalty(Penalty):
         )
 
         def measure(k: int, span: tuple[int, int]) -> None:
-            _loops.magnitudes(self.p, self.limit, shares[k], real(1 - SHRINKAGE_IGNORED), sizes, *span)
+            _loops.magnitudes(self.p, self.limit, shares[k], real(1 - weights.ignored), sizes, *span)
 
         def update(k: int, span: tuple[int, int]) -> None:
-            rule = (mixing, real(OWN_DISCOUNT), real(strength) * tops[k], floors[k])
+            rule = (mixing, real(weights.own), real(strength) * tops[k], floors[k])
             scratch = (_aligned((n + 2,), real), _aligned((bands, n), real), _aligned((n,), real))
             _loops.reweight(sizes, self.p[k], self.limit[k], around, rule, scratch, *span)
 

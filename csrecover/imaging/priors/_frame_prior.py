@@ -4,6 +4,8 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from .._request import Options
 from ..splitting._block import Penalty
 from ..splitting._threads import Team
@@ -12,6 +14,7 @@ from ._frame_penalty import FramePenalty
 from ._frame_weights import Weights, adaptive_weights, objective_per_pixel, uniform_weights
 from ._frames import Level, frame
 from ._prior import Evidence, Prior
+from ._sampled_weights import sampled_weights
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +29,12 @@ class FramePrior(Prior):
 
 def frame_prior(evidence: Evidence, options: Options, lam: float | None) -> FramePrior:
     levels, adaptive = frame(options.wavelet, evidence.ndim), lam is None
-    if lam is None:
+    if lam is None and evidence.spectra is None:
+        weights = sampled_weights(levels, evidence, options.smoothing)
+        lam = float(np.mean(weights[0].top[0] / weights[0].floor[0])) / 4
+        objective = options.smoothing
+    elif lam is None:
+        assert evidence.spectra is not None
         bands = describe_bands(levels, evidence.spectra)
         weights = adaptive_weights(levels, bands, options.smoothing, photons=evidence.photons)
         lam = float(options.smoothing * (1.26 * bands.share[0, 0] * math.sqrt(bands.energy[0])) / bands.level[0, 0])

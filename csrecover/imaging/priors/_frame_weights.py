@@ -33,6 +33,8 @@ class Weights:
     floor: Array
     mixing: Array  # how much each band counts in each band's m
     shares: Array  # how much each channel counts in each channel's m
+    own: float = OWN_DISCOUNT
+    ignored: float = SHRINKAGE_IGNORED
 
 
 def adaptive_weights(levels: Sequence[Level], bands: Bands, smoothing: float, *, photons: bool) -> list[Weights]:
@@ -55,7 +57,7 @@ def adaptive_weights(levels: Sequence[Level], bands: Bands, smoothing: float, *,
     result = []
     for level in levels:
         own = np.s_[:, depth == level.depth]
-        result.append(Weights(mu[own], (top / (16 * unit))[own], top[own], floor[own], _mixing(level), shares))
+        result.append(Weights(mu[own], (top / (16 * unit))[own], top[own], floor[own], band_mixing(level), shares))
     return result
 
 
@@ -74,7 +76,7 @@ def objective_per_pixel(bands: Bands, smoothing: float) -> float:
     return float(smoothing * np.exp(np.log(bands.share).mean()) / _USUAL_SHARE)
 
 
-def _mixing(level: Level) -> Array:
+def band_mixing(level: Level) -> Array:
     """An edge that shows in one band shows in the bands next to it; in cosines, above all in the lower ones."""
     orders = level.orders
     steps = orders[None] - orders[:, None]

@@ -1,4 +1,4 @@
-"""What a prior is told of the data, and what it gives back. Both are in units of the noise."""
+"""What a prior is told of the data, and what it gives back. Both are in the solver's units."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -21,11 +21,16 @@ class Spectra:
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
-    channels: int
     ndim: int
     detail: float  # the mean difference between neighbouring pixels
-    spectra: Spectra
-    photons: bool  # whether the bright parts carry more noise than the unit
+    contrast: Array  # of each channel, as a share of the first one's
+    spectra: Spectra | None = None  # known for a blur
+    photons: bool = False  # whether the bright parts carry more noise than the unit
+    parts: int = 1  # 2 if the channels are real and imaginary parts in turn
+
+    @property
+    def channels(self) -> int:
+        return len(self.contrast)
 
 
 @dataclass(frozen=True, eq=False)

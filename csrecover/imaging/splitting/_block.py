@@ -16,10 +16,30 @@ class Block(ABC):
     energy: Array | float  # the spectrum of LᵀμL
     transfer: Array | None = None  # the spectrum of a convolution that L starts with, and that the system applies
     pull: Array  # the rest of Lᵀ applied to μ(2c − p), as `step` left it
+    spectral = False  # whether `step` takes the spectrum of x, and leaves that of `pull`
 
     @abstractmethod
     def step(self, x: Array, alpha: float) -> float:
         """Set p ← p − alpha G, where `x` has passed through `transfer`, and update `pull`. Return Σ μG²."""
+
+    @property
+    def size(self) -> int:
+        """The length of `vector`."""
+        return self.p.size
+
+    def vector(self, unit: float) -> Array:
+        """p as a new flat array, scaled so that the metric μ / `unit` is Euclidean."""
+        return (self.p * self._scale(unit)).ravel()
+
+    def load(self, vector: Array, unit: float) -> None:
+        """The inverse of `vector`."""
+        np.divide(vector.reshape(self.p.shape), self._scale(unit), out=self.p)
+
+    def straighten(self, G: Array) -> None:  # noqa: B027
+        """Make G, a difference of two `vector`s, Euclidean in place, if scaling alone could not."""
+
+    def _scale(self, unit: float) -> Array:
+        return np.sqrt(np.asarray(self.mu, float) / unit).astype(self.p.dtype)
 
 
 class Penalty(Block):

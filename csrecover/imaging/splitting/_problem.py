@@ -52,8 +52,8 @@ class Problem:
     def approach(self, monitor: Monitor, length: int, tol: float) -> Iterate:
         """A short run of the default method, so that all methods and tolerances go on to solve one problem."""
         for point in itertools.islice(monitor.follow(iterates(self.state), self.picture), length):
-            monitor.record(residual=point.norm)
-            if point.norm <= tol:
+            monitor.record(residual=point.size)
+            if point.size <= tol:
                 break
         return point
 
@@ -61,16 +61,16 @@ class Problem:
         """Run to the tolerance."""
         best = None
         for point in monitor.follow(iterates(self.state, options.method), self.picture):
-            monitor.record(residual=point.norm)
-            if best is None or point.norm < best.norm:
+            monitor.record(residual=point.size)
+            if best is None or point.size < best.size:
                 best = point
-            if point.norm <= options.tol:
+            if point.size <= options.tol:
                 break
         assert best is not None
-        return self.outcome(best, monitor, success=best.norm <= options.tol)
+        return self.outcome(best, monitor, success=best.size <= options.tol)
 
     def outcome(self, point: Iterate, monitor: Monitor, *, success: bool) -> Outcome:
-        return Outcome(self.picture(point), success, point.norm, monitor.nit, monitor.history())
+        return Outcome(self.picture(point), success, point.size, monitor.nit, monitor.history())
 
     def _confine(self) -> bool:
         """Whether there was any penalty to lift."""

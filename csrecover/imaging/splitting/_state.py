@@ -1,7 +1,7 @@
 """Everything that changes in the course of a run, and the one pass over memory that changes it."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -39,6 +39,17 @@ class _Branch:
         return self.pull
 
 
+class _SpectralBranch(_Branch):
+    """One block that makes its own transforms."""
+
+    def step(self, spectrum: Array, alpha: float, *, gather: bool) -> float:
+        self.seen = spectrum
+        return self.blocks[0].step(spectrum, alpha)
+
+    def gather(self) -> Array:
+        return self.blocks[0].pull
+
+
 class State:
     """One point p, spread over the blocks' own arrays. Lengths are in the metric μ, as shares of √`unit`.
 
@@ -57,9 +68,16 @@ class State:
         self.blocks, self.unit = blocks, unit
         self.sweeps = 0
         self._crew = crew or Crew()
-        groups = [[block for block in blocks if block.transfer is None]]
-        groups += [[block] for block in blocks if block.transfer is not None]
-        self._branches = [_Branch(group, start.shape[1:], self._crew.fft_workers) for group in groups]
+        shape, workers = start.shape[1:], self._crew.fft_workers
+        self._main = _Branch(
+            [block for block in blocks if block.transfer is None and not block.spectral], shape, workers
+        )
+        # The first branch runs on the caller's thread, and a user's operator may not be safe on any other.
+        self._branches: list[_Branch] = [_SpectralBranch([block], shape, workers) for block in blocks if block.spectral]
+        self._branches += [
+            self._main,
+            *(_Branch([block], shape, workers) for block in blocks if block.transfer is not None),
+        ]
 
         normal = sum(block.energy for block in blocks)
         self._constants = []
@@ -73,7 +91,7 @@ class State:
     @property
     def image(self) -> Array:
         """x at the point that the last sweep left behind."""
-        return self._branches[0].seen
+        return self._main.seen
 
     def sweep(self, alpha: float, *, again: bool = False) -> float:
         """Move from p to p − alpha G(p), and return ‖G(p)‖. `again` says that another sweep is likely to follow."""
@@ -96,17 +114,26 @@ class State:
 
     def vector(self) -> Array:
         """p as one new array, scaled so that the metric is Euclidean."""
-        return np.concatenate([(block.p * self._scale(block)).ravel() for block in self.blocks])
+        return np.concatenate([block.vector(self.unit) for block in self.blocks])
 
     def load(self, vector: Array) -> None:
         """The inverse of `vector`."""
-        parts = np.split(vector, np.cumsum([block.p.size for block in self.blocks])[:-1])
-        for block, part in zip(self.blocks, parts, strict=True):
-            np.divide(part.reshape(block.p.shape), self._scale(block), out=block.p)
+        for block, part in self._parts(vector):
+            block.load(part, self.unit)
         self.refresh(self.blocks)
+
+    def residual(self, vector: Array) -> tuple[Array, float]:
+        """G at `vector`, as such a vector, and the norm that a sweep gives it. The state ends at p − G."""
+        self.load(vector)
+        before = self.vector()
+        norm = self.sweep(1.0)
+        G = np.subtract(before, self.vector(), out=before)
+        for block, part in self._parts(G):
+            block.straighten(part)
+        return G, norm
+
+    def _parts(self, vector: Array) -> Iterator[tuple[Block, Array]]:
+        return zip(self.blocks, np.split(vector, np.cumsum([block.size for block in self.blocks])[:-1]), strict=True)
 
     def _step_branches(self, spectrum: Array, alpha: float, *, gather: bool) -> float:
         return sum(self._crew.branches.map(lambda branch: branch.step(spectrum, alpha, gather=gather), self._branches))
-
-    def _scale(self, block: Block) -> Array:
-        return np.sqrt(np.asarray(block.mu, float) / self.unit).astype(block.p.dtype)

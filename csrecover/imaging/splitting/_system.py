@@ -27,6 +27,7 @@ class Evaluated(Point):
     """An iterate that holds p and G(p) as plain vectors."""
 
     image: Array
+    size: float  # ‖G‖ in the metric μ
 
 
 @dataclass(frozen=True, slots=True)
@@ -34,7 +35,7 @@ class Swept:
     """An iterate whose p is gone: the sweep that evaluated it has carried `ahead` on to its trial point."""
 
     image: Array
-    norm: float
+    size: float
     ahead: State
 
 
@@ -55,14 +56,11 @@ class PlainSystem(System):
         return self.evaluate(self._workspace.vector())
 
     def residual(self, x: Array) -> Array:
-        self._workspace.load(x)
-        before = self._workspace.vector()
-        self._workspace.sweep(1.0)
-        return np.subtract(before, self._workspace.vector(), out=before)
+        return self.evaluate(x).F
 
     def evaluate(self, x: Array) -> Evaluated:
-        F = self.residual(x)
-        return Evaluated(x, F, float(np.linalg.norm(F)), self._workspace.image)
+        F, size = self._workspace.residual(x)
+        return Evaluated(x, F, float(np.linalg.norm(F)), self._workspace.image, size)
 
 
 class FusedSystem(PlainSystem):
@@ -80,7 +78,7 @@ class FusedSystem(PlainSystem):
         else:
             self._workspace.load(point.x - _STEP * point.F)
             following = _sweep(self._workspace)
-        return following if following.norm <= point.norm else None
+        return following if following.size <= point.size else None
 
     def unfold(self, point: Iterate, d: None) -> tuple[Point, Array]:
         # A swept point cannot be had back, so the line search starts from where the sweeps have led.
@@ -98,5 +96,5 @@ def iterates(state: State, method: str = "dppm") -> Iterator[Iterate]:
 
 
 def _sweep(state: State) -> Swept:
-    norm = state.sweep(_STEP, again=True)
-    return Swept(state.image, norm, state)
+    size = state.sweep(_STEP, again=True)
+    return Swept(state.image, size, state)

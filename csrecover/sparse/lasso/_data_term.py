@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ..._checks import Array
+from ..._spectral import largest_eigenvalue
 from ...operators._linear_map import LinearMap
 from ..matrices._loops import combine_rows
 
@@ -49,22 +50,9 @@ class DataTerm(ABC):
 
     @cached_property
     def lipschitz(self) -> float:
-        """‖A‖² from slightly above, by Lanczos's method."""
-        v: Array = np.random.default_rng(0).standard_normal(self.size).astype(self.dtype)
-        v /= np.linalg.norm(v)
-        before, beta, top = v, 0.0, 0.0
-        tridiagonal = np.zeros((41, 41))
-        for k in range(40):
-            product = self.hessian(v) - beta * before
-            tridiagonal[k, k] = dot(v, product)
-            product -= tridiagonal[k, k] * v
-            beta = tridiagonal[k + 1, k] = float(np.linalg.norm(product))
-            values, vectors = np.linalg.eigh(tridiagonal[: k + 1, : k + 1])
-            top, error = float(values[-1]), beta * abs(float(vectors[-1, -1]))
-            if error <= (0.02 if k >= 4 else 1e-8) * top:
-                break
-            before, v = v, product / beta
-        return 1.02 * top or 1.0
+        """‖A‖², from slightly above."""
+        start: Array = np.random.default_rng(0).standard_normal(self.size).astype(self.dtype)
+        return largest_eigenvalue(self.hessian, start) or 1.0
 
 
 class Products(DataTerm):

@@ -1,0 +1,92 @@
+"""Fit the constants in csrecover/imaging/fitted.csv: python benchmarks/fit_constants.py [GROUP ...]
+
+Each group of constants is moved from its present values towards the best mean PSNR on its own cases, less a charge for
+iterations. The cases are simulated from pictures that ship with scikit-image, and no benchmark uses them.
+"""
+
+import argparse
+import csv
+import os
+import warnings
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+
+import fit_cases
+import numpy as np
+from scipy import optimize
+
+from csrecover.imaging._fitted import FITTED, TABLE
+
+CHARGE = 0.15  # dB for twice the iterations
+
+# A constant moves by factors, unless its name is given with the size of an additive step.
+GROUPS = {
+    "pictures": (
+        fit_cases.pictures,
+        {
+            "sampled.top": None,
+            "sampled.top.frequency": 1.0,
+            "sampled.top.diagonal": None,
+            "sampled.floor": None,
+            "sampled.floor.frequency": 1.0,
+            "sampled.metric": None,
+            "sampled.metric.frequency": 1.0,
+            "sampled.mixing": 0.4,
+            "sampled.own": 0.5,
+            "sampled.ignored": None,
+            "analysis.data_metric": None,
+        },
+    ),
+    "colour": (fit_cases.colour, dict.fromkeys(["sampled.colour.top", "sampled.colour.lead", "sampled.colour.follow"])),
+    "complex": (fit_cases.complex_pictures, dict.fromkeys(["sampled.partner", "sampled.complex.top"])),
+    "signals": (fit_cases.signals, dict.fromkeys(["sampled.signal.top", "sampled.signal.floor"])),
+    "stacks": (fit_cases.stacks, dict.fromkeys(["sampled.stack.top", "sampled.stack.floor"])),
+    "tv": (fit_cases.variation, dict.fromkeys(["tv.sampled", "tv.metric", "tv.data_metric"])),
+    "tv-blur": (fit_cases.blurred_variation, {"tv.blurred": None, "tv.blurred.share": 0.4}),
+}
+
+
+def score(group, index, values):
+    FITTED.update(values)
+    warnings.simplefilter("ignore")
+    truth, solve = GROUPS[group][0]()[index]
+    result = solve()
+    return -10 * np.log10(np.mean(np.abs(result.image - truth) ** 2) / 255**2), result.nit
+
+
+def fit(group, pool, budget):
+    cases, steps = GROUPS[group]
+    count, start = len(cases()), dict(FITTED)
+
+    def constants(u):
+        moved = zip(steps.items(), u, strict=True)
+        return start | {
+            name: start[name] * np.exp(t) if step is None else start[name] + step * t for (name, step), t in moved
+        }
+
+    def cost(u):
+        psnr, nit = np.array(list(pool.map(score, [group] * count, range(count), [constants(u)] * count))).T
+        print(f"{group}: {psnr.mean():.3f} dB, {nit.mean():.0f} iterations", flush=True)
+        return CHARGE * np.log2(nit + 1).mean() - psnr.mean()
+
+    options = {"maxfev": budget * len(steps) + 2, "initial_tr_radius": 0.5, "final_tr_radius": 0.05}
+    bounds = [(-2, 2)] * len(steps)
+    best = optimize.minimize(cost, np.zeros(len(steps)), method="COBYQA", bounds=bounds, options=options)
+    FITTED.update({name: float(f"{value:.3g}") for name, value in constants(best.x).items()})
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("groups", nargs="*", metavar="GROUP", help=f"any of {', '.join(GROUPS)} (default: all)")
+    parser.add_argument("--budget", type=int, default=9, help="trials for each constant")
+    arguments = parser.parse_args()
+    os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"  # Each core has a case of its own.
+    with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
+        for group in arguments.groups or GROUPS:
+            fit(group, pool, arguments.budget)
+            with TABLE.open("w", newline="", encoding="utf-8") as file:
+                csv.writer(file, lineterminator="\n").writerows([("name", "value"), *FITTED.items()])
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,132 @@
+"""The course of a reconstruction: rounds on most of the data, to set the weights and find the noise; then on all."""
+
+import math
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from scipy import linalg
+
+from .._checks import Array
+from ..monotone import Monitor
+from ._fitted import FITTED
+from ._request import Options
+from ._result import Outcome
+from .calibration._doubts import doubts
+from .calibration._held_out import folds, search_noise
+from .calibration._operator import calibrate, plain_noise
+from .measurement._envelope import envelope
+from .measurement._sensing import Sensing
+from .priors import PRIORS
+from .priors._prior import Evidence
+from .splitting._problem import Problem
+from .splitting._system import Iterate
+from .splitting._threads import Crew
+
+TOL = {"analysis": 0.005, "tv": 0.001}
+
+_ROUND_LENGTH, _ROUND_TOL = 25, 4.0  # A round ends at this multiple of the model's default tolerance.
+_ROUNDS_AT_KNOWN_NOISE = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Reconstruction:
+    outcome: Outcome
+    noise: float
+    lam: float
+    doubts: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """What all the trials of one call share."""
+
+    sensing: Sensing
+    options: Options
+    monitor: Monitor
+    crew: Crew
+
+    @property
+    def modulus(self) -> float:
+        """The noise of a measurement, over that of each of its real numbers."""
+        return math.sqrt(1 + self.sensing.complex_data)
+
+
+class Trial:
+    """A problem that leaves out the `held` measurements. Its prior keeps one strength; the noise weighs the data."""
+
+    def __init__(self, run: Run, bound: Array | float, held: Array) -> None:
+        options, parts, stated = run.options, run.sensing.parts, run.options.lam is not None
+        self._run, self.held = run, held
+        self.sensed = sensed = calibrate(run.sensing, bound, held, as_stated=stated)
+        evidence = Evidence(sensed.start.ndim - 1, 1.0, sensed.contrast.repeat(parts), parts=parts)
+        self.prior = prior = PRIORS[options.model](evidence, replace(options, smoothing=1.0), 1.0 if stated else None)
+        metric = FITTED[f"{options.model}.data_metric"] * prior.metric
+        measurement, self.term = sensed.measurement(metric, nonneg=options.nonneg)
+        penalties = prior.penalties(sensed.start.shape, options.dtype, run.crew.strips)
+        self.problem = Problem(penalties, measurement, prior.objective, run.crew)
+        self.point: Iterate  # the last of its rounds
+
+    def errors(self) -> Array:
+        return self.sensed.sizes(self.term.misfit)[self.held]
+
+    def trust(self, noise: float) -> None:
+        self.term.trust(np.where(self.held, np.inf, self.sensed.variance(noise)))
+        self.problem.state.refresh([self.term])
+
+    def round(self, noise: float) -> None:
+        """New weights, and a short run."""
+        if not self._run.monitor.halted:
+            self.trust(noise)
+            self.problem.reweight(1.0)
+            tol = _ROUND_TOL * TOL[self._run.options.model]
+            self.point = self.problem.approach(self._run.monitor, _ROUND_LENGTH, tol)
+
+
+def as_stated(run: Run, lam: float) -> Reconstruction:
+    trial = Trial(run, envelope(run.sensing), np.zeros(len(run.sensing.rows.norms), bool))
+    trial.trust(math.sqrt(lam) * math.sqrt(trial.sensed.units.scale))
+    trial.problem.keep_weights()
+    outcome = trial.problem.finish(run.monitor, run.options)
+    misfit = trial.sensed.sizes(trial.term.misfit)
+    noise = run.modulus * float(linalg.norm(misfit)) / math.sqrt(misfit.size)
+    return Reconstruction(outcome, noise if run.options.noise is None else run.options.noise, lam)
+
+
+def from_the_data(run: Run) -> Reconstruction:
+    options, monitor = run.options, run.monitor
+    bound, (held, *others) = envelope(run.sensing), folds(run.sensing.rows.norms, run.sensing.grid.size)
+    trial = Trial(run, bound, held)
+    noise = plain_noise(trial.sensed) if options.noise is None else options.noise / run.modulus
+    if noise is None and held.any():
+        noise = _search([trial, *(Trial(run, bound, other) for other in others)], monitor)
+    else:
+        noise = noise or 0.0
+        for _ in range(_ROUNDS_AT_KNOWN_NOISE):
+            trial.round(noise)
+
+    predicted, assumed = trial.term.misfit, noise * math.sqrt(options.smoothing)
+    trial.held = np.zeros_like(held)
+    trial.round(assumed)
+    if monitor.halted:
+        outcome = trial.problem.outcome(trial.point, monitor, success=False)
+    else:
+        trial.problem.reweight(1.0)
+        outcome = trial.problem.finish(monitor, options)
+    return Reconstruction(
+        outcome,
+        noise * run.modulus if options.noise is None else options.noise,
+        trial.prior.lam * assumed * (assumed / trial.sensed.units.scale),
+        doubts(trial.sensed, held, predicted, trial.term.misfit) if outcome.success else [],
+    )
+
+
+def _search(trials: list[Trial], monitor: Monitor) -> float:
+    def errors() -> Array:
+        return np.concatenate([trial.errors() for trial in trials])
+
+    def stage(noise: float) -> Array | None:
+        for trial in trials:
+            trial.round(noise)
+        return None if monitor.halted else errors()
+
+    return search_noise(stage, errors())

@@ -1,0 +1,54 @@
+"""Finding the noise by how well a reconstruction predicts measurements that it was not shown.
+
+Few measurements can be fitted exactly, noise and all, so the misfit says nothing. The level that is assumed is halved
+from stage to stage instead, for as long as the prediction improves. Each stage is also a round of reweighting.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..._checks import Array
+
+_SHARE, _MOST, _LEAST = 0.1, 20_000, 8  # of the measurements
+_ENOUGH, _MOST_FOLDS, _MOST_PIXELS = 400, 4, 2**15  # Small problems run several trials, to hold out enough.
+_FIRST = 2.0  # The first level, over the start's median error. That error holds the noise, and so bounds it.
+_MOST_STAGES = 24
+_LEVEL = 0.025  # a gain in the score that counts as none
+
+Stage = Callable[[float], Array | None]  # the held-out errors after a run at this noise; None if the run was halted
+
+
+def folds(norms: Array, pixels: int) -> list[Array]:
+    """For each trial, which measurements it keeps back; none if they are too few to spare any."""
+    seen = np.random.default_rng(0).permutation(np.flatnonzero(norms))
+    count = min(max(int(_SHARE * seen.size), _LEAST), _MOST)
+    if seen.size < _MOST_FOLDS * count:
+        return [np.zeros(len(norms), bool)]
+    trials = max(1, min(_ENOUGH // count, _MOST_FOLDS, _MOST_PIXELS // pixels))
+    return [np.isin(np.arange(len(norms)), held) for held in seen[: trials * count].reshape(trials, count)]
+
+
+def search_noise(stage: Stage, errors: Array) -> float:
+    """The level that predicts best, given the `errors` of the start."""
+    noise = _FIRST * float(np.median(errors))
+    stage(noise)  # The first weights come from a start that is blurred, and would make this level look bad.
+    gains: list[float] = []
+    last = stage(noise)
+    while last is not None and noise and len(gains) < _MOST_STAGES:
+        before, last = last, stage(noise / 2)
+        if last is None:
+            break
+        gains.append(_gain(before, last))
+        if gains[-1] < 0:  # The vertex of the parabola through the last three scores.
+            return noise * 2 ** (0.5 - gains[-2] / (gains[-2] - gains[-1])) if len(gains) > 1 else noise / 1.2
+        noise /= 2
+        if len(gains) > 1 and max(gains[-2:]) < _LEVEL:
+            return noise / 4
+    return noise
+
+
+def _gain(before: Array, after: Array) -> float:
+    """The fall of a Cauchy loss, since a few large errors, such as those of low frequencies, would decide a mean."""
+    scale = float(np.median(before) + np.median(after)) or 1.0
+    return float(np.mean(np.log((2 * (before / scale) ** 2 + 1) / (2 * (after / scale) ** 2 + 1))))

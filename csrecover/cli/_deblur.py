@@ -24,17 +24,17 @@ Examples:
 @option.psf
 @click.option("-o", "--output", required=True, metavar="FILE_OR_DIR", help="A file, or a folder for the results.")
 @option.number("--noise", "The noise's standard deviation in the image's units.  [default: estimated]")
-@option.number("--smoothing", "Try 0.5 for a sharper result and 2 for a smoother one.  [default: 1]")
+@option.smoothing
 @click.option("--reference", metavar="FILE_OR_DIR", help="The true image, or a folder of them, for PSNR and SSIM.")
-@option.number("--peak", "The peak for PSNR and SSIM.  [default: the top of the reference's scale]")
+@option.peak
 @click.option("--picture", metavar="FILE_OR_DIR", help="Draw the image before and after, side by side.")
 @click.option("--boundary", type=option.BOUNDARIES, help="What lies beyond the border.  [default: unknown]")
 @click.option("--mask", metavar="FILE", help="Zero where a pixel is dead or saturated, and is to be filled in.")
 @option.flag("--nonneg", "Keep the result nonnegative. This helps on a black background.")
 @option.flag("--poisson", "The image holds photon counts.")
 @option.layout
-@option.number("--lam", "Solve with this one weight, and choose none from the data.")
-@click.option("--model", type=click.Choice(["analysis", "synthesis"]), help="[default: analysis]")
+@option.one_weight
+@click.option("--model", type=click.Choice(["analysis", "tv", "synthesis"]), help="[default: analysis]")
 @click.option("--wavelet", metavar="NAME", help="haar, or a db, sym or coif wavelet such as db2.")
 @click.option("--method", type=option.METHODS, help="The last three need --model synthesis.  [default: dppm]")
 @option.number("--tol", "Stop at this residual or, for the synthesis model, this gap.")

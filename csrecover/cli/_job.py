@@ -8,15 +8,14 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from .._checks import Array
 from ..files._formats import by_suffix
-from ..files._read import load_dense, split_name
+from ..files._read import split_name
 from ..files._write import destination
 from . import _options as option
 from ._kernel import Kernel, load_kernel
 from ._outputs import Outputs
 from ._report import Record, show, status
-from ._scene import Reference, Scene
+from ._scene import Reference, Scene, load_mask
 
 
 @dataclass(frozen=True)
@@ -99,7 +98,7 @@ class Plan:
         hints = option.table_hints(options)
         kernel = load_kernel(options.pop("psf"), options.pop("prepare_psf"), hints)
         if options["mask"] is not None:
-            options["mask"] = _load_mask(options["mask"], hints)
+            options["mask"] = load_mask(options["mask"], hints)
         own = {name: options.pop(name) for name in ("frames", "alpha", "depth", "peak")}
         return cls(places, outputs, kernel, hints, options=option.given(options), **own)
 
@@ -159,11 +158,3 @@ def report(record: Record) -> None:
         lines["SSIM"] = f"{record['ssim_before']:.3f} -> {record['ssim']:.3f}"
     lines |= {"saved as": record["export"], "picture": record.get("picture")}
     show(f"{record['input']} -> {record['output']}", lines)
-
-
-def _load_mask(name: str, hints: dict[str, Any]) -> Array:
-    """Paint programs save a black and white mask in colour."""
-    contents = load_dense(name, **hints)
-    mask = contents.flattened()
-    colours = mask[..., :-1] if contents.alpha else mask
-    return colours[..., 0] if contents.channels and (colours == colours[..., :1]).all() else mask

@@ -54,9 +54,12 @@ progress = click.option(
     "--progress/--no-progress", default=None, help="Show a progress bar.  [default: on long runs in a terminal]"
 )
 csv_report = click.option("--csv", "csv_path", type=PATH, metavar="FILE", help="Also save the report as a CSV table.")
+shape = click.option(
+    "--shape", metavar="ROWS,COLS", callback=_shape, help="x is an image of this shape, row after row."
+)
 basis = together(
     click.option("--basis", metavar="NAME", help="Where x is sparse: dct, a wavelet such as db4, or a matrix's file."),
-    click.option("--shape", metavar="ROWS,COLS", callback=_shape, help="x is an image of this shape, row after row."),
+    shape,
 )
 tables = together(
     click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark of ambiguous text tables."),
@@ -72,6 +75,9 @@ layout = together(
     flag("--frames", "The planes of a stack are separate images, not a volume."),
     click.option("--alpha/--no-alpha", default=None, help="Whether the last channel is alpha.  [default: as stored]"),
 )
+smoothing = number("--smoothing", "Try 0.5 for a sharper result and 2 for a smoother one.  [default: 1]")
+one_weight = number("--lam", "Solve with this one weight, and choose none from the data.")
+peak = number("--peak", "The peak for PSNR and SSIM.  [default: the top of the reference's scale]")
 depth = click.option(
     "--depth", type=click.Choice(["8", "16", "float"]), help="Bit depth of the output.  [default: the input's]"
 )

@@ -13,6 +13,7 @@ import click
 from .. import ConvergenceWarning, __version__
 from ._blur import blur
 from ._deblur import deblur
+from ._reconstruct import reconstruct
 from ._recover import recover
 from ._report import BAD_INPUT, INPUT_ERRORS, complain, describe
 from ._studies import compare, demo, paper
@@ -21,19 +22,20 @@ _INTERRUPTED = 130
 
 
 @click.group(
-    commands=[demo, recover, deblur, blur, compare, paper],
+    commands=[demo, recover, reconstruct, deblur, blur, compare, paper],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
     epilog="""\b
 Examples:
   csrecover demo
   csrecover deblur photo.jpg --psf disk:4 -o sharp.png
   csrecover recover A.npy b.csv -o x.csv
+  csrecover reconstruct A.npy b.csv --shape 64,64 -o picture.png
 
 Exit status: 0 done, 1 not converged (the output is still written), 2 bad input.""",
 )
 @click.version_option(__version__, message="csrecover %(version)s")
 def program() -> None:
-    """Recover sparse signals and deblur images with the diagonal PRP projection method (DPPM)."""
+    """Recover sparse signals and pictures, and deblur images with the diagonal PRP projection method (DPPM)."""
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -59,6 +59,7 @@ def recover(
 
     Give at most one of --lam, --noise and --residual. With none, the best estimate is made from the data alone.
     DATA may have several columns. FILE:NAME picks a variable of a .mat or .npz file, or a column of a table.
+    For a picture, the command reconstruct is far better.
     """
     outputs = Outputs([matrix, data, reference, options["basis"], options["weights"], options["x0"]], overwrite)
     outputs.claim_data(output)
@@ -96,11 +97,7 @@ def load_problem(matrix: str, data: str, reference: str | None, options: dict[st
     from ..files._read import load, load_dense, split_name
 
     hints = option.table_hints(options)
-    A, b = load(matrix, **hints).array, load_dense(data, **hints).flattened()
-    if A.ndim != 2:
-        raise ValueError(f"{matrix}: a matrix has two axes, but this array has shape {A.shape}")
-    if b.shape[:1] != A.shape[:1]:
-        raise ValueError(f"{data}: the data have shape {b.shape}, but the matrix has {A.shape[0]} rows")
+    A, b = load_equations(matrix, data, hints)
     for name in ("weights", "x0"):
         if options.get(name) is not None:
             options[name] = load_dense(options[name], **hints).flattened()
@@ -115,6 +112,17 @@ def load_problem(matrix: str, data: str, reference: str | None, options: dict[st
     if truth.shape != shape and (truth.size != math.prod(shape) or min(truth.ndim, len(shape)) > 1):
         raise ValueError(f"{reference}: the reference has shape {truth.shape}, and x will have shape {shape}")
     return A, b, truth.reshape(shape)
+
+
+def load_equations(matrix: str, data: str, hints: dict[str, Any]) -> tuple[Any, Any]:
+    from ..files._read import load, load_dense
+
+    A, b = load(matrix, **hints).array, load_dense(data, **hints).flattened()
+    if A.ndim != 2:
+        raise ValueError(f"{matrix}: a matrix has two axes, but this array has shape {A.shape}")
+    if b.shape[:1] != A.shape[:1]:
+        raise ValueError(f"{data}: the data have shape {b.shape}, but the matrix has {A.shape[0]} rows")
+    return A, b
 
 
 def _signal_shape(A: Any, b: Any, shape: tuple[int, ...] | None) -> tuple[int, ...]:

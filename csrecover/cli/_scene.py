@@ -107,3 +107,11 @@ class Reference:
             "ssim_before": metrics.ssim(truth, observed, self.peak),
             "reference_scale": self.scale,
         }
+
+
+def load_mask(name: str, hints: dict[str, Any]) -> Array:
+    """Paint programs save a black and white mask in colour."""
+    contents = load_dense(name, **hints)
+    mask = contents.flattened()
+    colours = mask[..., :-1] if contents.alpha else mask
+    return colours[..., 0] if contents.channels and (colours == colours[..., :1]).all() else mask

@@ -14,10 +14,11 @@ from ..metrics import psnr
 from ._style import COLOURS, TRUTH, figure, tidy
 
 _MAX_SIDE = 1500  # pixels that are handed to Matplotlib
+_CURVES = {"blurred": (COLOURS[4], 1), "truth": (TRUTH, 2)}  # colour and layer; the result lies on top
 
 
 def restoration(
-    observed: ArrayLike,
+    observed: ArrayLike | None,
     restored: ArrayLike,
     truth: ArrayLike | None = None,
     *,
@@ -27,11 +28,13 @@ def restoration(
     """Blurred, restored and true picture on one grey scale, with their PSNR if `truth` is given.
 
     With `zoom`, a second row enlarges the place that changed most. `data_range` is the peak for PSNR. A 1-D signal
-    is drawn as curves, and a stack by its middle slice.
+    is drawn as curves, a stack by its middle slice, and complex values by their modulus. `observed` is None for a
+    picture that was reconstructed from other measurements.
     """
-    pictures = {"blurred": numeric("observed", observed), "restored": numeric("restored", restored)}
+    given = {"reconstructed": restored} if observed is None else {"blurred": observed, "restored": restored}
+    pictures = {name: _real(name, picture) for name, picture in given.items()}
     if truth is not None:
-        sharp = numeric("truth", truth)
+        sharp = _real("truth", truth)
         pictures = {_scored(name, sharp, picture, data_range): picture for name, picture in pictures.items()} | {
             "truth": sharp
         }
@@ -39,7 +42,8 @@ def restoration(
     if first.ndim == 1 or (first.ndim == 2 and first.shape[1] <= 4):
         return _curves(pictures)
     pictures = {name: _flat(picture) for name, picture in pictures.items()}
-    blurred, result, *_ = pictures.values()
+    # A picture that stands alone is enlarged where it has most detail.
+    blurred, result, *_ = *pictures.values(), np.roll(_flat(first), 1, (0, 1))
     limits = value_range(list(pictures.values())[-1], first.dtype == np.uint8)
     rows, aspect = 1 + bool(zoom), min(max(result.shape[0] / result.shape[1], 0.3), 1.6)
     canvas = figure(3.4 * len(pictures), (3.3 * aspect + 0.05) * rows + 0.35)
@@ -79,6 +83,11 @@ def value_range(picture: Array, is_bytes: bool = False) -> tuple[float, float]:
     return float(low), float(low) + 1
 
 
+def _real(name: str, picture: ArrayLike) -> Array:
+    array = numeric(name, picture, allow_complex=True)
+    return np.abs(array) if np.iscomplexobj(array) else array
+
+
 def _scored(name: str, truth: Array, picture: Array, data_range: float | None) -> str:
     return f"{name}, PSNR {psnr(truth, picture, data_range):.1f} dB" if np.isfinite(picture).all() else name
 
@@ -111,7 +120,8 @@ def _busiest(blurred: Array, restored: Array) -> tuple[slice, slice]:
 def _curves(signals: Mapping[str, Array]) -> Figure:
     canvas = figure(9, 3.4)
     axes = canvas.subplots()
-    for (name, signal), colour, order in zip(signals.items(), (COLOURS[4], COLOURS[0], TRUTH), (1, 3, 2), strict=False):
+    for name, signal in signals.items():
+        colour, order = _CURVES.get(name.partition(",")[0], (COLOURS[0], 3))
         axes.plot(signal, color=colour, linewidth=1, zorder=order)[0].set_label(name)
     canvas.legend(loc="outside upper center", ncols=3, frameon=False)
     tidy(axes, xlabel="sample")

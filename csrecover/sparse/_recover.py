@@ -40,6 +40,7 @@ def recover(
 
     Give at most one of `lam`, `residual` and `noise`. With none, the best estimate is made from the data alone:
     lam is chosen by generalised cross-validation, and a signal that proves exactly sparse is refitted and pruned.
+    For a picture use `reconstruct`, whose prior gives several dB more than any basis.
 
     Parameters
     ----------

@@ -1,4 +1,4 @@
-"""Both jobs once, with DPPM beside SPG."""
+"""Each job once, with DPPM beside SPG."""
 
 import time
 from collections.abc import Callable, Iterator
@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .. import datasets, psf
-from ..imaging import blur, deblur
+from .. import datasets, operators, psf
+from ..imaging import blur, deblur, reconstruct
 from ..metrics import psnr, snr
 from ..sparse import recover
 from ._compare import compare
@@ -34,6 +34,14 @@ def demo() -> Iterator[Section]:
     yield Section(f"{text}, {np.count_nonzero(best.x)} nonzeros\n", {"spikes": best.plot(x)}, best.success)
 
     sharp, kernel = datasets.image("camera", 256), psf.motion(15, 30)
+    sensor = operators.block_sensing(sharp.shape, operators.gaussian(256, 1024, orthonormal=True, seed=0))
+    picture, seconds = _timed(partial(reconstruct, sensor, sensor @ sharp.ravel(), sharp.shape))
+    text = f"PSNR {psnr(sharp, picture.image):.2f} dB, {picture.nit} iterations, {seconds:.3g} seconds"
+    heading = "A picture from a quarter as many random measurements as it has pixels"
+    yield Section(
+        f"{heading}\nreconstruct(A, b, shape): {text}\n", {"reconstruct": picture.plot(sharp)}, picture.success
+    )
+
     blurred = blur(sharp, kernel, noise=1, boundary="periodic", seed=0)
     table = compare(blurred, psf=kernel, noise=1, boundary="periodic", reference=sharp, methods=_METHODS)
     heading = f"Deblurring: motion over 15 pixels, noise 1, PSNR {psnr(sharp, blurred):.2f} dB"

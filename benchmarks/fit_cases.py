@@ -63,7 +63,19 @@ def sensed(truths, maps, shape, **options):
 
 @cache
 def pictures():
-    return sensed(greys() * 3, sensors((SIDE, SIDE)), (SIDE, SIDE))
+    return sensed(greys() * 4, sensors((SIDE, SIDE)), (SIDE, SIDE))
+
+
+@cache
+def unknown_noise():
+    shape = (SIDE, SIDE)
+    maps = [*sensors(shape)[::2], operators.sampling(shape, 6000, seed=0), operators.projections(shape, 24)]
+    cases = []
+    for seed, (truth, A, share) in enumerate(zip(greys() * 4, cycle(maps), cycle([0, 0.03, 0.08, 0.2]))):
+        b = A @ truth.ravel()
+        b += share * np.std(A @ (truth - truth.mean()).ravel()) * np.random.default_rng(seed).standard_normal(b.shape)
+        cases.append((truth, partial(cs.reconstruct, A, b, shape)))
+    return cases
 
 
 @cache

@@ -17,7 +17,8 @@ from scipy import optimize
 
 from csrecover.imaging._fitted import FITTED, TABLE
 
-CHARGE = 0.15  # dB for twice the iterations
+CHARGE = 0.1  # dB for twice the iterations
+MIXING = ("adjacent", "lower", "axial", "diagonal", "transposed", "mean")
 
 # A constant moves by factors, unless its name is given with the size of an additive step.
 GROUPS = {
@@ -31,7 +32,8 @@ GROUPS = {
             "sampled.floor.frequency": 1.0,
             "sampled.metric": None,
             "sampled.metric.frequency": 1.0,
-            "sampled.mixing": 0.4,
+            "sampled.top.finest": None,
+            **{f"sampled.mixing.{name}": 0.7 for name in MIXING},
             "sampled.own": 0.5,
             "sampled.ignored": None,
             "analysis.data_metric": None,
@@ -41,6 +43,7 @@ GROUPS = {
     "complex": (fit_cases.complex_pictures, dict.fromkeys(["sampled.partner", "sampled.complex.top"])),
     "signals": (fit_cases.signals, dict.fromkeys(["sampled.signal.top", "sampled.signal.floor"])),
     "stacks": (fit_cases.stacks, dict.fromkeys(["sampled.stack.top", "sampled.stack.floor"])),
+    "search": (fit_cases.unknown_noise, dict.fromkeys(["search.drift", "search.lag"])),
     "tv": (fit_cases.variation, dict.fromkeys(["tv.sampled", "tv.metric", "tv.data_metric"])),
     "tv-blur": (fit_cases.blurred_variation, {"tv.blurred": None, "tv.blurred.share": 0.4}),
 }

@@ -174,9 +174,7 @@ def _race(truth, A, b, shape):
     peer, passing, whole = seconds(
         partial(_split_bregman, A, b, shape, weight, steps, outer=outer), partial(ours, max_iter=nit), ours, repeats=3
     )
-    print(
-        f"  PyLops, best {top:.2f} dB; within 0.1 dB of that in {peer:.2f} s (mu, eps {weight}, {outer} × {steps} steps)"
-    )
+    print(f"  PyLops, best {top:.2f} dB; within 0.1 dB of that in {peer:.2f} s ({weight}, {outer} × {steps} steps)")
     print(f"  ours passes it after {nit} iterations, {passing:.3f} s: {peer / passing:.0f} times as fast")
     print(f"  ours to its own end: {score(truth, final.image):.2f} dB, {whole:.2f} s: {peer / whole:.1f} times as fast")
 

@@ -159,9 +159,10 @@ def _save(name: str, image: Any, depth: str | None, overwrite: bool) -> tuple[An
 
 
 def _report(record: Record, export: str, picture: Path | None) -> None:
+    source = "given" if record["noise_given"] else "estimated"
     lines: dict[str, object] = {
         "problem": record["problem"],
-        "noise": f"{record['noise']:.4g} ({'given' if record['noise_given'] else 'estimated'}), lam {record['lam']:.4g}",
+        "noise": f"{record['noise']:.4g} ({source}), lam {record['lam']:.4g}",
         "run": status(record["success"], record["message"]),
         "work": f"{record['nprod']:,} products, {record['seconds']:.2f} s",
     }

@@ -19,8 +19,8 @@ from ._layout import MAX_CHANNELS
 from ._request import Options, check_weights
 from ._result import ReconstructionResult, verdict
 from ._rounds import TOL, Run, as_stated, from_the_data
-from .measurement._rows import balance
 from .measurement._sensing import Sensing
+from .measurement.rows import balance
 from .splitting._system import SYSTEMS
 from .splitting._threads import Crew, available_threads
 
@@ -72,7 +72,7 @@ def reconstruct(
         Keep it real and nonnegative.
     method : {"dppm", "dppm-plain"}
     tol : float, optional
-        The bound on the scaled residual of the optimality system: by default 0.005, and 0.001 for "tv". Below 0.0005
+        The bound on the scaled residual of the optimality system: by default 0.01, and 0.002 for "tv". Below 0.0005
         the work is done in double precision.
     max_iter : int, optional
         By default 3000, over all rounds.
@@ -119,13 +119,13 @@ def reconstruct(
     complex_picture = _check_map(linear, columns) and not (real or nonneg)
     columns = columns if linear.is_complex or complex_picture else columns.real
 
-    rows = balance(linear, columns, options.dtype)
+    rows = balance(linear, columns, sides, options.dtype, real=not complex_picture)
     grid = Grid(sides, (0,) * len(sides), [("unknown", "unknown")] * len(sides))
     sensing, whole = Sensing(rows, grid, options.dtype, 1 + complex_picture), (*dims, *data.shape[1:])
     crew = Crew(available_threads(), grid.size * len(columns) * sensing.parts, branched=True)
     with contextlib.closing(crew), _Counting(rows.A, options.max_iter, callback, progress, "reconstruct") as monitor:
         monitor.convert = lambda picture: picture.reshape(whole)
-        run = Run(sensing, options, monitor, crew)
+        run = Run(sensing, options, monitor, crew, math.sqrt(1 + np.iscomplexobj(columns)))
         found = from_the_data(run) if options.lam is None else as_stated(run, options.lam)
 
     outcome = found.outcome

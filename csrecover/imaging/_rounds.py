@@ -22,10 +22,11 @@ from .splitting._problem import Problem
 from .splitting._system import Iterate
 from .splitting._threads import Crew
 
-TOL = {"analysis": 0.005, "tv": 0.001}
+TOL = {"analysis": 0.01, "tv": 0.002}
 
 _ROUND_LENGTH, _ROUND_TOL = 25, 4.0  # A round ends at this multiple of the model's default tolerance.
 _ROUNDS_AT_KNOWN_NOISE = 3
+_STAGE_LENGTH = 10  # Fewer iterations would not show what a new level of noise does.
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,11 +45,7 @@ class Run:
     options: Options
     monitor: Monitor
     crew: Crew
-
-    @property
-    def modulus(self) -> float:
-        """The noise of a measurement, over that of each of its real numbers."""
-        return math.sqrt(1 + self.sensing.complex_data)
+    modulus: float  # the noise of one of the user's measurements, over that of each of its real numbers
 
 
 class Trial:
@@ -73,13 +70,13 @@ class Trial:
         self.term.trust(np.where(self.held, np.inf, self.sensed.variance(noise)))
         self.problem.state.refresh([self.term])
 
-    def round(self, noise: float) -> None:
-        """New weights, and a short run."""
+    def round(self, noise: float, least: int = 0) -> None:
+        """New weights, and a short run of at `least` so many iterations."""
         if not self._run.monitor.halted:
             self.trust(noise)
             self.problem.reweight(1.0)
             tol = _ROUND_TOL * TOL[self._run.options.model]
-            self.point = self.problem.approach(self._run.monitor, _ROUND_LENGTH, tol)
+            self.point = self.problem.approach(self._run.monitor, _ROUND_LENGTH, tol, least)
 
 
 def as_stated(run: Run, lam: float) -> Reconstruction:
@@ -88,7 +85,9 @@ def as_stated(run: Run, lam: float) -> Reconstruction:
     trial.problem.keep_weights()
     outcome = trial.problem.finish(run.monitor, run.options)
     misfit = trial.sensed.sizes(trial.term.misfit)
-    noise = run.modulus * float(linalg.norm(misfit)) / math.sqrt(misfit.size)
+    rows, each = run.sensing.rows, trial.term.misfit[..., 0].size
+    total = math.hypot(float(linalg.norm(misfit)) * math.sqrt(each), rows.spare_norm)
+    noise = run.modulus * total / math.sqrt(each * np.count_nonzero(rows.norms) + rows.spare_count)
     return Reconstruction(outcome, noise if run.options.noise is None else run.options.noise, lam)
 
 
@@ -126,7 +125,10 @@ def _search(trials: list[Trial], monitor: Monitor) -> float:
 
     def stage(noise: float) -> Array | None:
         for trial in trials:
-            trial.round(noise)
+            trial.round(noise, _STAGE_LENGTH)
         return None if monitor.halted else errors()
 
-    return search_noise(stage, errors())
+    noise, (trial, *_) = search_noise(stage, errors()), trials
+    # What could not be fitted even so is noise for certain. Two thirds of normal values lie within one deviation.
+    shown = ~trial.held & (trial.sensed.sensing.rows.norms > 0)
+    return max(noise, float(np.quantile(trial.sensed.sizes(trial.term.misfit)[shown], 2 / 3)))

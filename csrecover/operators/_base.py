@@ -60,6 +60,13 @@ class ArrayMap(LinearOperator):
         return ArrayMap(self.dimsd, self.dims, self._backward, self._forward, self.dtype.type)
 
 
+def in_both_precisions(values: Array) -> Callable[[Array], Array]:
+    """A function that gives `values` in the precision of its argument, where their range allows that."""
+    moderate = 1e-10 < np.abs(values).max() < 1e10
+    single = values.astype(np.complex64 if np.iscomplexobj(values) else np.float32) if moderate else values
+    return lambda x: single if x.dtype.char in "fF" else values
+
+
 def _on_columns(function: Callable[[Array], Array], shape: Shape, columns: Array) -> Array:
     batch = np.asarray(columns, dtype=complex if np.iscomplexobj(columns) else float).T.reshape(-1, *shape)
     return function(batch).reshape(len(batch), -1).T

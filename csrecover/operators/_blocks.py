@@ -9,7 +9,7 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
 from .._checks import Array
-from ._base import ArrayMap, Shape, as_shape
+from ._base import ArrayMap, Shape, as_shape, in_both_precisions
 from ._convolution import convolution
 from ._linear_map import as_linear_map
 
@@ -40,16 +40,17 @@ def block_sensing(shape: int | Shape, matrix: Any, *, block: int | Shape | None 
     counts = tuple(-(-size // side) for size, side in zip(dims, sides, strict=True))
     padded = tuple(count * side for count, side in zip(counts, sides, strict=True))
     order = (0, *range(1, 2 * len(dims), 2), *range(2, 2 * len(dims) + 1, 2))  # blocks first, then their pixels
-    conjugate, inside = phi.conj(), (slice(None), *map(slice, dims))
+    transposed, conjugate = in_both_precisions(phi.T), in_both_precisions(phi.conj())
+    inside = (slice(None), *map(slice, dims))
 
     def forward(x: Array) -> Array:
         whole = np.zeros((len(x), *padded), x.dtype)
         whole[inside] = x
         blocks = whole.reshape(len(x), *np.ravel([counts, sides], "F")).transpose(order)
-        return (blocks.reshape(-1, phi.shape[1]) @ phi.T).reshape(len(x), -1)
+        return (blocks.reshape(-1, phi.shape[1]) @ transposed(x)).reshape(len(x), -1)
 
     def backward(y: Array) -> Array:
-        blocks = (y.reshape(-1, len(phi)) @ conjugate).reshape(len(y), *counts, *sides)
+        blocks = (y.reshape(-1, len(phi)) @ conjugate(y)).reshape(len(y), *counts, *sides)
         return blocks.transpose(np.argsort(order)).reshape(len(y), *padded)[inside]
 
     return ArrayMap(dims, (*counts, len(phi)), forward, backward, phi.dtype.type)

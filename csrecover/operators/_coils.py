@@ -10,7 +10,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from .. import _checks as check
 from .._checks import Array
-from ._base import ArrayMap, last_axes, workers
+from ._base import ArrayMap, in_both_precisions, last_axes, workers
 from ._sampling import kept_indices
 
 _LEAST_REACH, _MOST_REACH = 2, 16  # frequencies each side of zero. Maps are smooth, and more would only add noise.
@@ -32,19 +32,19 @@ def coil_fourier(maps: ArrayLike, keep: Any, *, seed: int | None = None) -> Line
     gains = check.finite_array("maps", maps, allow_complex=True).astype(complex)
     if gains.ndim < 2:
         raise ValueError(f"maps must have an axis for the coils and then the picture's, but has shape {gains.shape}")
-    dims, conjugate = gains.shape[1:], gains.conj()
+    dims, direct, conjugate = gains.shape[1:], in_both_precisions(gains), in_both_precisions(gains.conj())
     indices, axes = kept_indices(dims, keep, seed), last_axes(dims)
 
     def forward(x: Array) -> Array:
-        seen = x[:, None] * gains
+        seen = x[:, None] * direct(x)
         spectra = fft.fftn(seen, axes=axes, norm="ortho", workers=workers(seen), overwrite_x=True)
         return spectra.reshape(len(x), len(gains), -1).take(indices, axis=2)
 
     def backward(y: Array) -> Array:
-        full = np.zeros((len(y), *gains.shape), complex)
+        full = np.zeros((len(y), *gains.shape), np.result_type(y, np.complex64))
         full.reshape(len(y), len(gains), -1)[..., indices] = y
         seen = fft.ifftn(full, axes=axes, norm="ortho", workers=workers(full), overwrite_x=True)
-        seen *= conjugate
+        seen *= conjugate(y)
         return seen.sum(axis=1)
 
     operator = ArrayMap(dims, (len(gains), indices.size), forward, backward, complex)

@@ -10,6 +10,7 @@ from scipy.sparse.linalg import aslinearoperator
 
 from .. import _checks as check
 from .._checks import Array
+from ._base import ArrayMap
 
 _MatrixOperator = type(aslinearoperator(np.eye(1)))
 
@@ -67,6 +68,13 @@ class LinearMap:
         self.count += 1
         return self._apply(self._adjoint, y)
 
+    def forward_each(self, x: Array) -> Array:
+        """`forward` of each row of x. Only a map that is known to bear it works in the precision of x."""
+        return np.array([self.forward(one.astype(np.result_type(one, float))) for one in x])
+
+    def adjoint_each(self, y: Array) -> Array:
+        return np.array([self.adjoint(one.astype(np.result_type(one, float))) for one in y])
+
     def columns(self, indices: Array) -> Array:
         """These columns as a dense array. From an operator each costs a product, once."""
         if self.matrix is not None:
@@ -94,6 +102,14 @@ class MatrixMap(LinearMap):
     @property
     def is_complex(self) -> bool:
         return bool(self.matrix.dtype.kind == "c")
+
+    def forward_each(self, x: Array) -> Array:
+        self.count += len(x) - 1
+        return self.forward(x.T).T
+
+    def adjoint_each(self, y: Array) -> Array:
+        self.count += len(y) - 1
+        return self.adjoint(y.T).T
 
     def _apply(self, function: Callable[[Array], Array], vector: Array) -> Array:
         if vector.dtype.kind == "c" and not self.is_complex:  # NumPy would make a complex copy of the matrix.
@@ -123,6 +139,18 @@ class OperatorMap(LinearMap):
     @property
     def is_complex(self) -> bool:
         return self.probe[1].dtype.kind == "c"  # A declared dtype is often missing or wrong.
+
+    def forward_each(self, x: Array) -> Array:
+        if type(self._operator) is not ArrayMap:
+            return super().forward_each(x)
+        self.count += len(x)
+        return self._operator._forward(x.reshape(-1, *self._operator.dims)).reshape(len(x), -1)
+
+    def adjoint_each(self, y: Array) -> Array:
+        if type(self._operator) is not ArrayMap:
+            return super().adjoint_each(y)
+        self.count += len(y)
+        return self._operator._backward(y.reshape(-1, *self._operator.dimsd)).reshape(len(y), -1)
 
     def _apply(self, function: Callable[[Array], Array], vector: Array) -> Array:
         if vector.dtype.kind == "c" and not (self.is_complex or self.real_linear):

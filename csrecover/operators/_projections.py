@@ -55,7 +55,7 @@ def projections(shape: Shape, angles: int | ArrayLike, *, detectors: int | None 
     def backward(y: Array) -> Array:
         if np.iscomplexobj(y):
             return backward(y.real) + 1j * backward(y.imag)
-        sinograms = np.array(y.reshape(-1, count, len(turns)).swapaxes(1, 2), order="C")
+        sinograms = np.array(y.reshape(-1, count, len(turns)).swapaxes(1, 2), float, order="C")
         pictures = np.zeros((len(sinograms), *padded))
         for picture, sinogram in zip(pictures, sinograms, strict=True):
             project_back(picture, turns, sinogram)

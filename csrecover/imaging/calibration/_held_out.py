@@ -9,12 +9,12 @@ from collections.abc import Callable
 import numpy as np
 
 from ..._checks import Array
+from .._fitted import FITTED
 
 _SHARE, _MOST, _LEAST = 0.1, 20_000, 8  # of the measurements
 _ENOUGH, _MOST_FOLDS, _MOST_PIXELS = 400, 4, 2**15  # Small problems run several trials, to hold out enough.
 _FIRST = 2.0  # The first level, over the start's median error. That error holds the noise, and so bounds it.
 _MOST_STAGES = 24
-_LEVEL = 0.025  # a gain in the score that counts as none
 
 Stage = Callable[[float], Array | None]  # the held-out errors after a run at this noise; None if the run was halted
 
@@ -31,7 +31,7 @@ def folds(norms: Array, pixels: int) -> list[Array]:
 
 def search_noise(stage: Stage, errors: Array) -> float:
     """The level that predicts best, given the `errors` of the start."""
-    noise = _FIRST * float(np.median(errors))
+    noise = first = _FIRST * float(np.median(errors))
     stage(noise)  # The first weights come from a start that is blurred, and would make this level look bad.
     gains: list[float] = []
     last = stage(noise)
@@ -39,12 +39,11 @@ def search_noise(stage: Stage, errors: Array) -> float:
         before, last = last, stage(noise / 2)
         if last is None:
             break
-        gains.append(_gain(before, last))
-        if gains[-1] < 0:  # The vertex of the parabola through the last three scores.
-            return noise * 2 ** (0.5 - gains[-2] / (gains[-2] - gains[-1])) if len(gains) > 1 else noise / 1.2
+        gains.append(_gain(before, last) - FITTED["search.drift"])  # A further round gains a little at any level.
+        if gains[-1] < 0:  # The best level is at the vertex of the parabola through the last three scores.
+            vertex = 2 ** (0.5 - gains[-2] / (gains[-2] - gains[-1])) if len(gains) > 1 else 1.0
+            return min(FITTED["search.lag"] * vertex * noise, first)  # Short runs lag behind a falling level.
         noise /= 2
-        if len(gains) > 1 and max(gains[-2:]) < _LEVEL:
-            return noise / 4
     return noise
 
 

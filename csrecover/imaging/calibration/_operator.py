@@ -45,11 +45,11 @@ def calibrate(sensing: Sensing, bound: Array | float, held: Array, *, as_stated:
 def plain_noise(sensed: Sensed) -> float | None:
     """The noise in each real number of b, if some measurements hold nothing else.
 
-    Those are what a tall matrix leaves over, and rows too weak for any picture like the start to account for them.
+    Those are what repeated measurements leave over, and rows too weak for a picture like the start to account for.
     """
     rows = sensed.sensing.rows
     if rows.spare_count >= _LEAST_SPARE:
-        return rows.spare_size / math.sqrt(1 + sensed.sensing.complex_data)
+        return rows.spare_norm / math.sqrt(rows.spare_count)
     weakest = np.argsort(np.where(rows.norms > 0, rows.norms, np.inf))[: int(_WEAKEST * np.count_nonzero(rows.norms))]
     if not rows.orthonormal or weakest.size < _LEAST_SPARE:
         return None

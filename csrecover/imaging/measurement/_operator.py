@@ -26,7 +26,7 @@ class Sensed:
     sees_mean: bool
 
     def measurement(self, metric: float, *, nonneg: bool) -> tuple[Measurement, OperatorTerm]:
-        """`metric` is the term's μ where the envelope is typical. The term trusts no measurement until it is told to."""
+        """`metric` is the term's μ at a typical frequency. The term trusts no measurement until it is told to."""
         grid = self.sensing.grid
         mu = metric / np.median(self.envelope) / self.contrast**2
         term = OperatorTerm(self.sensing, self.b, self.envelope, mu)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._checks import Array
 from .._grid import Grid
-from ._rows import Rows
+from .rows import Rows
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,6 +15,7 @@ import numpy as np
 from ..._checks import Array
 from ._bands import Bands
 from ._frames import Level
+from ._mixing import band_mixing
 
 OWN_DISCOUNT = 0.3  # Part of a coefficient's own size is taken out of its m, or noise would hold itself up.
 SHRINKAGE_IGNORED = 0.1  # This share of what the threshold took from a coefficient still counts towards its size.
@@ -57,7 +58,9 @@ def adaptive_weights(levels: Sequence[Level], bands: Bands, smoothing: float, *,
     result = []
     for level in levels:
         own = np.s_[:, depth == level.depth]
-        result.append(Weights(mu[own], (top / (16 * unit))[own], top[own], floor[own], band_mixing(level), shares))
+        result.append(
+            Weights(mu[own], (top / (16 * unit))[own], top[own], floor[own], band_mixing(level, "blurred"), shares)
+        )
     return result
 
 
@@ -74,21 +77,3 @@ def uniform_weights(levels: Sequence[Level], channels: int, lam: float, detail: 
 def objective_per_pixel(bands: Bands, smoothing: float) -> float:
     """About what the penalty comes to. A heavy blur leaves few degrees of freedom, and needs each more exactly."""
     return float(smoothing * np.exp(np.log(bands.share).mean()) / _USUAL_SHARE)
-
-
-def band_mixing(level: Level) -> Array:
-    """An edge that shows in one band shows in the bands next to it; in cosines, above all in the lower ones."""
-    orders = level.orders
-    steps = orders[None] - orders[:, None]
-    distance, rise = np.abs(steps).sum(axis=2), steps.sum(axis=2)
-
-    def mean_over(chosen: Array) -> Array:
-        return chosen / np.maximum(chosen.sum(axis=1, keepdims=True), 1)
-
-    if level.ndim == 1 or len(level.filters) == 2:
-        return np.eye(len(orders)) + 1.1 * mean_over(distance == 1)
-    axial = np.count_nonzero(orders, axis=1) == 1
-    diagonal = (distance == 2) & (np.abs(rise) == 2) & (np.abs(steps).max(axis=2) == 1)
-    transposed = (np.sort(orders)[None] == np.sort(orders)[:, None]).all(axis=2)
-    adjacent = mean_over(distance == 1) * (1.1 - 1.3 * rise - 1.1 * (axial[:, None] != axial))
-    return np.eye(len(orders)) + adjacent + 1.24 * mean_over(diagonal) + 0.5 * mean_over(transposed) - 0.5 / len(orders)

@@ -9,8 +9,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._fitted import FITTED
-from ._frame_weights import Weights, band_mixing
+from ._frame_weights import Weights
 from ._frames import Level
+from ._mixing import band_mixing
 from ._prior import Evidence
 
 _BY_AXES = {1: "sampled.signal", 3: "sampled.stack"}
@@ -24,6 +25,7 @@ def sampled_weights(levels: Sequence[Level], evidence: Evidence, smoothing: floa
     later = np.arange(evidence.channels) >= evidence.parts  # These channels hold differences of colour.
 
     top = smoothing * FITTED["sampled.top"] * energy * frequency ** FITTED["sampled.top.frequency"]
+    top = top * FITTED["sampled.top.finest"] ** (orders.max(axis=1) == taps - 1)
     top = top * FITTED["sampled.top.diagonal"] ** (np.count_nonzero(orders, axis=1) > 1)
     top = top * FITTED["sampled.complex.top"] ** (evidence.parts - 1)
     top = np.outer(FITTED["sampled.colour.top"] ** later, top)
@@ -37,8 +39,7 @@ def sampled_weights(levels: Sequence[Level], evidence: Evidence, smoothing: floa
     colours[0, 1:] = FITTED["sampled.colour.follow"] / max(len(colours) - 1, 1)
     parts = np.where(np.eye(evidence.parts), 1, FITTED["sampled.partner"])
     shares = np.kron(colours, parts) * contrast[:, None] / contrast
-    own = np.eye(len(orders))
-    mixing = own + FITTED["sampled.mixing"] * (band_mixing(level) - own)
+    mixing = band_mixing(level, "sampled")
     # Thresholds of nearly 0 let the first reweighting read the start's coefficients as they are.
     return [
         Weights(mu, 1e-9 * top / floor, top, floor, mixing, shares, FITTED["sampled.own"], FITTED["sampled.ignored"])

@@ -49,11 +49,11 @@ class Problem:
         if self._confine():
             self.state.refresh(self.penalties)
 
-    def approach(self, monitor: Monitor, length: int, tol: float) -> Iterate:
+    def approach(self, monitor: Monitor, length: int, tol: float, least: int = 0) -> Iterate:
         """A short run of the default method, so that all methods and tolerances go on to solve one problem."""
-        for point in itertools.islice(monitor.follow(iterates(self.state), self.picture), length):
+        for k, point in enumerate(itertools.islice(monitor.follow(iterates(self.state), self.picture), length)):
             monitor.record(residual=point.size)
-            if point.size <= tol:
+            if point.size <= tol and k >= least:
                 break
         return point
 

@@ -13,6 +13,9 @@ from ._prune import FLOOR, Pruner
 _STEP = 0.6  # between the weights that are tried
 _ROUGH = 1e-3  # the gap to which they are solved
 _CROWDED = 0.85  # the path ends when this share of the measurements is used up
+# Measurements that repeat each other, as f and −f do for a real picture, fill up before that. The support then stops
+# growing while each weight takes longer than the last, and the path ends there too.
+_BUSY, _STILL, _SLOW = 0.25, 1.2, 25  # a share of the measurements, the support's growth, and iterations
 # The refit's share of the estimate, against the share of its entries that are faint. On compressible signals the
 # lasso (biased) and the refit (noisy) err in different ways, and their mean beats both.
 _FAINT, _SHARE = (0.15, 0.2, 0.4, 1.0), (1.0, 0.75, 0.5, 0.0)
@@ -56,15 +59,17 @@ def _best_lasso(solver: Solver, zero: Fit, variance: float) -> tuple[Fit, float,
     lowest, worse = 1e-7 * solver.lasso.typical_ratio(fit), 0
     # Near the phase transition the risk rises a little before it falls. A matrix makes it cheap to wait for that.
     patience = 1.05 if solver.term.A.matrix is None else 1.4
+    used = 0.0
     while lam > lowest and worse < 2 and not solver.monitor.halted:
-        lam *= _STEP
+        lam, nit, used_before = lam * _STEP, solver.monitor.nit, used
         fit = solver.solve(fit, lam, _ROUGH)
         x = solver.lasso.step(fit, lam, solver.lasso.gamma)
         risk, used = _risk(solver, x, fit.rr, lam, variance)
         if risk < best[2]:
             best = fit, lam, risk
         worse = worse + 1 if risk > patience * best[2] else 0
-        if used > _CROWDED:
+        slow = solver.term.A.matrix is None and solver.monitor.nit - nit > _SLOW
+        if used > _CROWDED or (slow and _BUSY < used < _STILL * used_before):
             break
     return best
 

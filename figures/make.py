@@ -1,5 +1,6 @@
-"""Draw every figure in this folder: python figures/make.py"""
+"""Draw every figure in this folder: python figures/make.py [NAME ...]"""
 
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -10,11 +11,31 @@ import csrecover as cs
 from csrecover.studies import paper_study
 
 
+def _panels(pictures):
+    figure, panels = pyplot.subplots(1, 4, figsize=(11, 3.1), layout="constrained")
+    for axes, (title, picture) in zip(panels, pictures.items(), strict=True):
+        axes.imshow(picture, cmap="gray", vmin=0, vmax=255)
+        axes.set(title=title, xticks=[], yticks=[])
+    return figure
+
+
 def deblurring():
     sharp, kernel = cs.datasets.image("astronaut"), cs.psf.motion(21, 30)
     inner = np.s_[32:-32, 32:-32]  # Cut from a larger scene, as a photograph is.
     blurred = np.clip(cs.blur(sharp, kernel, noise=1.5, seed=0)[inner].round(), 0, 255).astype(np.uint8)
     return cs.deblur(blurred, kernel).plot(sharp[inner])
+
+
+def reconstruction():
+    truth = cs.datasets.image("camera", 256)
+    A = cs.operators.block_sensing(truth.shape, cs.operators.gaussian(256, 1024, orthonormal=True, seed=0))
+    b = A @ truth.ravel()
+    found = {
+        "wavelet basis": cs.recover(A, b, basis="sym4", shape=truth.shape).x,
+        "total variation": cs.reconstruct(A, b, truth.shape, model="tv").image,
+        "reconstruct": cs.reconstruct(A, b, truth.shape).image,
+    }
+    return _panels({f"{name}, {cs.psnr(truth, x):.1f} dB": x for name, x in found.items()} | {"truth": truth})
 
 
 def spikes():
@@ -38,17 +59,13 @@ def fourier():
     b = A @ truth.ravel()
     zero_filled = (A.H @ b).real.reshape(truth.shape)
     found = cs.recover(A, b, residual=1e-3 * np.linalg.norm(b), basis="haar", shape=truth.shape, real=True, tol=1e-4).x
-    figure, panels = pyplot.subplots(1, 4, figsize=(11, 3.1), layout="constrained")
     pictures = {
         "20% of the frequencies": 255 * np.fft.fftshift(mask),
         f"zero filling, {cs.psnr(truth, zero_filled):.1f} dB": zero_filled,
         f"recovered, {cs.psnr(truth, found):.1f} dB": found,
         "truth": truth,
     }
-    for axes, (title, picture) in zip(panels, pictures.items(), strict=True):
-        axes.imshow(picture, cmap="gray", vmin=0, vmax=255)
-        axes.set(title=title, xticks=[], yticks=[])
-    return figure
+    return _panels(pictures)
 
 
 def phase_transition(n=200, trials=10):
@@ -76,7 +93,9 @@ def phase_transition(n=200, trials=10):
 
 
 if __name__ == "__main__":
-    for draw in (deblurring, spikes, comparison, profiles, fourier, phase_transition):
+    for draw in (deblurring, reconstruction, spikes, comparison, profiles, fourier, phase_transition):
         path = Path(__file__).with_name(draw.__name__.replace("_", "-") + ".png")
+        if sys.argv[1:] and path.stem not in sys.argv:
+            continue
         draw().savefig(path, dpi=90, metadata={"Software": None})
         print(path.name, flush=True)

@@ -3,6 +3,7 @@ import pytest
 import pywt
 from scipy import fft, linalg, ndimage
 from scipy.sparse.linalg import LinearOperator
+from skimage import transform
 
 from csrecover import operators
 
@@ -102,3 +103,76 @@ def test_random_matrices_and_masks():
 def test_bad_input(call, cause):
     with pytest.raises(ValueError, match=cause):
         call()
+
+
+@pytest.mark.parametrize("shape", [(12,), (10, 14), (4, 6, 8)])
+def test_the_adjoints_of_the_picture_operators(shape):
+    ndim = len(shape)
+    maps = [
+        operators.block_sensing(shape, draw((5, 3**ndim))),
+        operators.block_sensing(shape, draw((2, 2**ndim)) * (1 + 2j), block=2),
+        operators.downsampling(shape, 2),
+        operators.downsampling(shape, (2, *[1] * (ndim - 1)), kernel=draw((3,) * ndim)),
+        operators.coil_fourier(draw((3, *shape)) + 1j, 9, seed=0),
+    ]
+    for A in maps + ([operators.projections(shape, [0, 17, 45, 90, 200])] if ndim > 1 else []):
+        assert operators.adjoint_test(A) < 1e-13
+        assert operators.adjoint_test(A.H) < 1e-13
+
+
+def test_block_sensing_measures_each_block():
+    x, phi = draw((7, 9)), draw((4, 15))
+    padded = np.pad(x, ((0, 2), (0, 1)))
+    expected = [phi @ padded[i : i + 3, j : j + 5].ravel() for i in (0, 3, 6) for j in (0, 5)]
+    np.testing.assert_allclose(operators.block_sensing(x.shape, phi, block=(3, 5)) @ x.ravel(), np.ravel(expected))
+
+
+def test_downsampling_is_a_local_mean():
+    x, kernel = draw((12, 10)), draw((3, 4))
+    expected = transform.downscale_local_mean(ndimage.convolve(x, kernel), (3, 2))
+    np.testing.assert_allclose(operators.downsampling(x.shape, (3, 2), kernel=kernel) @ x.ravel(), expected.ravel())
+
+
+@pytest.mark.parametrize("shape", [(20, 20), (17, 26), (9, 4)])
+def test_projections_are_scikit_images(shape):
+    x, angles = draw(shape), [0, 10, 45, 90, 133.3, 180, -20]
+    x[0, 0] = 0  # scikit-image's padding may cut this corner off.
+    A = operators.projections(shape, angles)
+    np.testing.assert_allclose((A @ x.ravel()).reshape(A.dimsd), transform.radon(x, angles, circle=False), atol=1e-11)
+
+
+def test_projections_of_a_circle():
+    x = draw((21, 21)) * (np.hypot(*np.indices((21, 21)) - 10) < 9)
+    expected = transform.radon(x, np.arange(6) * 30)
+    np.testing.assert_allclose(
+        operators.projections(x.shape, 6, detectors=21) @ x.ravel(), expected.ravel(), atol=1e-11
+    )
+
+
+def test_coil_maps_find_smooth_sensitivities():
+    waves = np.exp(2j * np.pi * np.arange(48) / 48)
+    maps = np.array([np.outer(2 + waves, 3 + waves), np.outer(3 - waves, 2 + 1j * waves)])
+    maps /= np.linalg.norm(maps, axis=0)
+    mask = operators.variable_density((48, 48), 0.4, seed=0)
+    kspace = np.fft.fft2(maps, norm="ortho") * mask
+    np.testing.assert_allclose(operators.coil_maps(kspace), maps, atol=0.04)
+    np.testing.assert_allclose(
+        operators.coil_fourier(maps, mask) @ np.ones(48 * 48), kspace[:, mask].ravel(), atol=1e-12
+    )
+    with pytest.raises(ValueError, match="ifftshift"):
+        operators.coil_maps(np.fft.fftshift(kspace, (1, 2)))
+
+
+@pytest.mark.parametrize(
+    ("make", "cause"),
+    [
+        (lambda: operators.block_sensing((8, 8), np.ones((2, 15))), r"15 columns, but a block of \(4, 4\)"),
+        (lambda: operators.downsampling((9, 8), 2), "not a multiple"),
+        (lambda: operators.downsampling((8, 8), (2, 2, 2)), "3 entries"),
+        (lambda: operators.projections(8, 4), "2 axes"),
+        (lambda: operators.coil_fourier(np.ones(4), 2), "axis for the coils"),
+    ],
+)
+def test_bad_picture_operators_are_named(make, cause):
+    with pytest.raises(ValueError, match=cause):
+        make()

@@ -12,7 +12,7 @@ from ._fitted import FITTED
 from ._request import Options
 from ._result import Outcome
 from .calibration._doubts import doubts
-from .calibration._held_out import folds, search_noise
+from .calibration._held_out import folds, search_noise, weakest
 from .calibration._operator import calibrate, plain_noise
 from .measurement._envelope import envelope
 from .measurement._sensing import Sensing
@@ -128,7 +128,8 @@ def _search(trials: list[Trial], monitor: Monitor) -> float:
             trial.round(noise, _STAGE_LENGTH)
         return None if monitor.halted else errors()
 
-    noise, (trial, *_) = search_noise(stage, errors()), trials
+    first, norms = trials[0], trials[0].sensed.sensing.rows.norms
+    noise = search_noise(stage, errors()[weakest(np.concatenate([norms[trial.held] for trial in trials]))])
     # What could not be fitted even so is noise for certain. Two thirds of normal values lie within one deviation.
-    shown = ~trial.held & (trial.sensed.sensing.rows.norms > 0)
-    return max(noise, float(np.quantile(trial.sensed.sizes(trial.term.misfit)[shown], 2 / 3)))
+    misfit = first.sensed.sizes(first.term.misfit)[weakest(norms * ~first.held)]
+    return max(noise, float(np.quantile(misfit, 2 / 3)))

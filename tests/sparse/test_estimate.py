@@ -80,3 +80,11 @@ def test_signal_of_awkward_length_in_a_basis(operator, basis):
 def test_single_spikes_survive_a_lucky_crowded_lasso():
     problems = [cs.datasets.spikes(512, 160, 1, seed=seed) for seed in range(12)]
     assert all(np.array_equal(cs.recover(A, b).x != 0, x != 0) for A, b, x in problems)
+
+
+def test_the_search_ends_soon_on_a_picture_whose_samples_repeat():
+    image = cs.datasets.image("camera", 64).astype(float)
+    A = cs.operators.partial_fourier(image.shape, cs.operators.variable_density(image.shape, 0.25, seed=0))
+    result = cs.recover(A, A @ image.ravel(), basis="db4", shape=image.shape, real=True)
+    assert result.nit < 600
+    assert cs.psnr(image, result.x) > 26

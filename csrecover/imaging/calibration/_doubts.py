@@ -22,7 +22,7 @@ def doubts(sensed: Sensed, held: Array, predicted: Array, fitted: Array) -> list
     check = "check that A, b and shape belong together, with the pixels row after row"
     if _share(sensed.sizes(fitted), data) > _POOR:
         found.append(f"the picture explains less than half of the data: they are mostly noise, or else {check}")
-    elif coarse < 0.1 * min(rate, 1):
+    elif coarse < 0.5 * min(rate, 1):
         found.append(
             "A hardly sees low frequencies, so the picture's coarse structure is a guess; a Fourier mask must have "
             "zero frequency first"

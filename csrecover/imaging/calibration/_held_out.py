@@ -13,7 +13,7 @@ from .._fitted import FITTED
 
 _SHARE, _MOST, _LEAST = 0.1, 20_000, 8  # of the measurements
 _ENOUGH, _MOST_FOLDS, _MOST_PIXELS = 400, 4, 2**15  # Small problems run several trials, to hold out enough.
-_FIRST = 2.0  # The first level, over the start's median error. That error holds the noise, and so bounds it.
+_FIRST = 2.0  # The first level, over the start's median error on the weakest rows, which bounds the noise.
 _MOST_STAGES = 24
 
 Stage = Callable[[float], Array | None]  # the held-out errors after a run at this noise; None if the run was halted
@@ -29,8 +29,13 @@ def folds(norms: Array, pixels: int) -> list[Array]:
     return [np.isin(np.arange(len(norms)), held) for held in seen[: trials * count].reshape(trials, count)]
 
 
+def weakest(norms: Array) -> Array:
+    """The rows in which noise shows most: all that see anything, unless their norms differ much."""
+    return (norms > 0) & (norms <= 1.5 * np.quantile(norms[norms > 0], 0.1))
+
+
 def search_noise(stage: Stage, errors: Array) -> float:
-    """The level that predicts best, given the `errors` of the start."""
+    """The level that predicts best, given the `errors` of the start on the `weakest` rows that were held out."""
     noise = first = _FIRST * float(np.median(errors))
     stage(noise)  # The first weights come from a start that is blurred, and would make this level look bad.
     gains: list[float] = []

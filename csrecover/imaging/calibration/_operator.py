@@ -11,6 +11,7 @@ from .._units import Units
 from ..measurement._operator import Sensed
 from ..measurement._sensing import Sensing
 from ..measurement._smooth_start import smooth_start
+from ._held_out import weakest
 from ._statistics import mean_detail, principal_colours
 
 _LEAST_CONTRAST = 0.05  # Grey stored as colour has none at all in its later channels.
@@ -20,11 +21,11 @@ _WEAKEST = 0.1  # the share of the rows that are searched for pure noise
 
 def calibrate(sensing: Sensing, bound: Array | float, held: Array, *, as_stated: bool) -> Sensed:
     """The start does not see the `held` measurements. A problem `as_stated` keeps its channels and its phase."""
-    weights, inside = _weights(sensing.rows.norms), sensing.grid.inside
-    level, centred = _centred(sensing, weights)
+    norms, inside = sensing.rows.norms, sensing.grid.inside
+    level, centred = _centred(sensing, _weights(norms, _typical(norms)))
     rough = float(np.abs(centred).max()) or 1.0
     b = sensing.split(centred / rough)
-    start = smooth_start(sensing, b, weights * ~held, bound)
+    start = smooth_start(sensing, b, _weights(norms, _strong(norms, centred)) * ~held, bound)
 
     colours, parts, offset = np.eye(len(b)), sensing.parts, np.zeros(len(b)) if level is None else level
     if not as_stated:
@@ -50,19 +51,31 @@ def plain_noise(sensed: Sensed) -> float | None:
     rows = sensed.sensing.rows
     if rows.spare_count >= _LEAST_SPARE:
         return rows.spare_norm / math.sqrt(rows.spare_count)
-    weakest = np.argsort(np.where(rows.norms > 0, rows.norms, np.inf))[: int(_WEAKEST * np.count_nonzero(rows.norms))]
-    if not rows.orthonormal or weakest.size < _LEAST_SPARE:
+    faint = np.argsort(np.where(rows.norms > 0, rows.norms, np.inf))[: int(_WEAKEST * np.count_nonzero(rows.norms))]
+    if not rows.orthonormal or faint.size < _LEAST_SPARE:
         return None
-    found = float(np.sqrt(np.mean(sensed.sizes(sensed.b)[weakest] ** 2)))
-    signal = float(sensed.start.std()) * sensed.units.scale * float(np.sqrt(np.mean(rows.norms[weakest] ** 2)))
-    return found if found > 3 * signal and rows.norms[weakest].max() < 0.1 * rows.norms.max() else None
+    found = float(np.sqrt(np.mean(sensed.sizes(sensed.b)[faint] ** 2)))
+    signal = float(sensed.start.std()) * sensed.units.scale * float(np.sqrt(np.mean(rows.norms[faint] ** 2)))
+    return found if found > 3 * signal and rows.norms[faint].max() < 0.1 * rows.norms.max() else None
 
 
-def _weights(norms: Array) -> Array:
-    """What white noise would give each row, but at most 2. The largest row may be that of the mean, and is no guide."""
-    energies = (norms / norms.max()) ** 2
-    relative = energies / (np.sort(energies)[: max(len(energies) - 1, 1)].mean() or 1.0)
+def _weights(norms: Array, strong: float) -> Array:
+    """What white noise would give each row, up to the norm that is `strong` enough to be trusted."""
+    relative = (norms / strong) ** 2
     return 2 * relative / (1 + relative)
+
+
+def _typical(norms: Array) -> float:
+    """The root mean square without the largest, which may be the row of the mean and is no guide."""
+    ordered = np.sort(norms / norms.max())
+    return float(norms.max() * (np.sqrt(np.mean(ordered[: max(len(norms) - 1, 1)] ** 2)) or 1.0))
+
+
+def _strong(norms: Array, centred: Array) -> float:
+    """The norm from which rows stand clear of any noise that the weakest ones leave room for."""
+    sizes, typical = np.abs(centred).max(axis=0), _typical(norms)
+    noise, signal = np.median((sizes * norms)[weakest(norms)]), np.median(sizes[norms >= typical / 2])
+    return min(typical, float(3 * noise / signal)) if noise and signal else typical
 
 
 def _centred(sensing: Sensing, weights: Array) -> tuple[Array | None, Array]:

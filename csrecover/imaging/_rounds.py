@@ -13,7 +13,7 @@ from ._request import Options
 from ._result import Outcome
 from .calibration._doubts import doubts
 from .calibration._held_out import folds, search_noise, weakest
-from .calibration._operator import calibrate, plain_noise
+from .calibration._operator import calibrate, faint_noise, spare_noise
 from .measurement._envelope import envelope
 from .measurement._sensing import Sensing
 from .priors import PRIORS
@@ -24,8 +24,8 @@ from .splitting._threads import Crew
 
 TOL = {"analysis": 0.01, "tv": 0.002}
 
-_ROUND_LENGTH, _ROUND_TOL = 25, 4.0  # A round ends at this multiple of the model's default tolerance.
-_ROUNDS_AT_KNOWN_NOISE = 3
+_ROUND_LENGTH, _ROUND_TOL = 16, 4.0  # A round ends at this multiple of the model's default tolerance.
+_ROUNDS_AT_KNOWN_NOISE = 2
 _STAGE_LENGTH = 10  # Fewer iterations would not show what a new level of noise does.
 
 
@@ -93,9 +93,11 @@ def as_stated(run: Run, lam: float) -> Reconstruction:
 
 def from_the_data(run: Run) -> Reconstruction:
     options, monitor = run.options, run.monitor
-    bound, (held, *others) = envelope(run.sensing), folds(run.sensing.rows.norms, run.sensing.grid.size)
+    rows, bound = run.sensing.rows, envelope(run.sensing)
+    noise = spare_noise(rows) if options.noise is None else options.noise / run.modulus
+    held, *others = folds(run.sensing, searching=noise is None)
     trial = Trial(run, bound, held)
-    noise = plain_noise(trial.sensed) if options.noise is None else options.noise / run.modulus
+    noise = faint_noise(trial.sensed) if noise is None else noise
     if noise is None and held.any():
         noise = _search([trial, *(Trial(run, bound, other) for other in others)], monitor)
     else:

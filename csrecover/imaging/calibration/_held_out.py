@@ -9,24 +9,37 @@ from collections.abc import Callable
 import numpy as np
 
 from ..._checks import Array
+from .. import _fourier
 from .._fitted import FITTED
+from ..measurement._sensing import Sensing
+from ._spectrum import falloff
 
 _SHARE, _MOST, _LEAST = 0.1, 20_000, 8  # of the measurements
 _ENOUGH, _MOST_FOLDS, _MOST_PIXELS = 400, 4, 2**15  # Small problems run several trials, to hold out enough.
 _FIRST = 2.0  # The first level, over the start's median error on the weakest rows, which bounds the noise.
+_VITAL = 4.0
 _MOST_STAGES = 24
 
 Stage = Callable[[float], Array | None]  # the held-out errors after a run at this noise; None if the run was halted
 
 
-def folds(norms: Array, pixels: int) -> list[Array]:
-    """For each trial, which measurements it keeps back; none if they are too few to spare any."""
-    seen = np.random.default_rng(0).permutation(np.flatnonzero(norms))
-    count = min(max(int(_SHARE * seen.size), _LEAST), _MOST)
+def folds(sensing: Sensing, *, searching: bool) -> list[Array]:
+    """For each trial, which measurements it keeps back: few for a mere check, and none if none can be spared."""
+    size, seen = len(sensing.rows.norms), np.random.default_rng(0).permutation(_dispensable(sensing))
+    count = min(max(int(_SHARE * seen.size), _LEAST), _MOST if searching else _ENOUGH // 2)
     if seen.size < _MOST_FOLDS * count:
-        return [np.zeros(len(norms), bool)]
-    trials = max(1, min(_ENOUGH // count, _MOST_FOLDS, _MOST_PIXELS // pixels))
-    return [np.isin(np.arange(len(norms)), held) for held in seen[: trials * count].reshape(trials, count)]
+        return [np.zeros(size, bool)]
+    trials = max(1, min(_ENOUGH // count, _MOST_FOLDS, _MOST_PIXELS // sensing.grid.size)) if searching else 1
+    return [np.isin(np.arange(size), held) for held in seen[: trials * count].reshape(trials, count)]
+
+
+def _dispensable(sensing: Sensing) -> Array:
+    """The rows that see something, but not far more of a typical picture than the others, as low frequencies do."""
+    grid, seen = sensing.grid, sensing.rows.norms > 0
+    white = np.random.default_rng(0).standard_normal((2 * sensing.parts, *grid.shape), sensing.dtype)
+    typical = _fourier.convolve(white, np.sqrt(falloff(_fourier.frequencies(grid.shape))))
+    taken = np.sqrt(np.mean(sensing.forward(typical + typical.std()) ** 2, axis=(0, 1)))
+    return np.flatnonzero(seen & (taken <= _VITAL * np.median(taken[seen])))
 
 
 def weakest(norms: Array) -> Array:

@@ -11,6 +11,7 @@ from .._units import Units
 from ..measurement._operator import Sensed
 from ..measurement._sensing import Sensing
 from ..measurement._smooth_start import smooth_start
+from ..measurement.rows import Rows
 from ._held_out import weakest
 from ._statistics import mean_detail, principal_colours
 
@@ -43,14 +44,14 @@ def calibrate(sensing: Sensing, bound: Array | float, held: Array, *, as_stated:
     return Sensed(sensing, bound, units, b / detail, start / detail, contrast, sees_mean=level is not None)
 
 
-def plain_noise(sensed: Sensed) -> float | None:
-    """The noise in each real number of b, if some measurements hold nothing else.
+def spare_noise(rows: Rows) -> float | None:
+    """The noise in each real number of b, if repeated measurements leave enough over to tell."""
+    return rows.spare_norm / math.sqrt(rows.spare_count) if rows.spare_count >= _LEAST_SPARE else None
 
-    Those are what repeated measurements leave over, and rows too weak for a picture like the start to account for.
-    """
+
+def faint_noise(sensed: Sensed) -> float | None:
+    """The same, if there are rows too weak for a picture like the start to account for what they measured."""
     rows = sensed.sensing.rows
-    if rows.spare_count >= _LEAST_SPARE:
-        return rows.spare_norm / math.sqrt(rows.spare_count)
     faint = np.argsort(np.where(rows.norms > 0, rows.norms, np.inf))[: int(_WEAKEST * np.count_nonzero(rows.norms))]
     if not rows.orthonormal or faint.size < _LEAST_SPARE:
         return None

@@ -123,7 +123,9 @@ def binning(folder):
         cubic = ndimage.zoom(b.reshape(A.dimsd), 2, order=3, mode="reflect", grid_mode=True)
         rows.append([score(truth, cs.reconstruct(A, b, truth.shape).image), score(truth, cubic)])
     ours, cubic = np.array(rows).T
-    print(f"{ours.mean():.2f}   cubic {cubic.mean():.2f}   least lead {np.min(ours - cubic):+.2f}")
+    print(
+        f"{ours.mean():.2f}   cubic {cubic.mean():.2f}   lead {np.mean(ours - cubic):+.3f}, least {np.min(ours - cubic):+.2f}"
+    )
 
 
 def _split_bregman(A, b, shape, weight, steps, callback=None, outer=400):
@@ -175,7 +177,7 @@ def _race(truth, A, b, shape):
         partial(_split_bregman, A, b, shape, weight, steps, outer=outer), partial(ours, max_iter=nit), ours, repeats=3
     )
     print(f"  PyLops, best {top:.2f} dB; within 0.1 dB of that in {peer:.2f} s ({weight}, {outer} × {steps} steps)")
-    print(f"  ours passes it after {nit} iterations, {passing:.3f} s: {peer / passing:.0f} times as fast")
+    print(f"  ours passes it after {nit} iterations, {passing:.3f} s: {peer / passing:.1f} times as fast")
     print(f"  ours to its own end: {score(truth, final.image):.2f} dB, {whole:.2f} s: {peer / whole:.1f} times as fast")
 
 

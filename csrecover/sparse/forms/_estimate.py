@@ -16,6 +16,7 @@ _CROWDED = 0.85  # the path ends when this share of the measurements is used up
 # Measurements that repeat each other, as f and −f do for a real picture, fill up before that. The support then stops
 # growing while each weight takes longer than the last, and the path ends there too.
 _BUSY, _STILL, _SLOW = 0.25, 1.2, 25  # a share of the measurements, the support's growth, and iterations
+_FULL = (0.35, 0.55)  # Pairs fill up at such a share, and leave a refit no residual to tell signal from noise by.
 # The refit's share of the estimate, against the share of its entries that are faint. On compressible signals the
 # lasso (biased) and the refit (noisy) err in different ways, and their mean beats both.
 _FAINT, _SHARE = (0.15, 0.2, 0.4, 1.0), (1.0, 0.75, 0.5, 0.0)
@@ -35,10 +36,10 @@ def estimate(solver: Solver, zero: Fit, noise: float, tol: float) -> Estimate:
     """
     term = solver.term
     variance = noise**2 * term.b.size / (term.b.nbytes // 8)
-    fit, lam, risk = _best_lasso(solver, zero, variance)
+    fit, lam, risk, full = _best_lasso(solver, zero, variance)
     fit = solver.finish(fit, lam, tol)
     pruned = None
-    if fit.x.any() and not solver.monitor.cancelled:
+    if fit.x.any() and not full and not solver.monitor.cancelled:
         pruned = Pruner(term, solver.lasso, variance).prune(fit, risk)
     if not (fit.x if pruned is None else pruned.x).any() and term.bb:
         note = "no entry stands out of the noise: x may not be sparse (try a basis), or b may be too short"
@@ -52,8 +53,11 @@ def estimate(solver: Solver, zero: Fit, noise: float, tol: float) -> Estimate:
     return Estimate(fit, lam, share * pruned.x + (1 - share) * fit.x, note)
 
 
-def _best_lasso(solver: Solver, zero: Fit, variance: float) -> tuple[Fit, float, float]:
-    """Follow the path downwards to the least risk. Returns the fit there, its weight and that risk."""
+def _best_lasso(solver: Solver, zero: Fit, variance: float) -> tuple[Fit, float, float, bool]:
+    """Follow the path downwards to the least risk.
+
+    Returns the fit there, its weight, that risk, and whether the fit has filled up measurements that repeat.
+    """
     fit, lam = solver.unpenalised(zero)
     best = fit, lam, _risk(solver, fit.x, fit.rr, lam, variance)[0]
     lowest, worse = 1e-7 * solver.lasso.typical_ratio(fit), 0
@@ -69,9 +73,11 @@ def _best_lasso(solver: Solver, zero: Fit, variance: float) -> tuple[Fit, float,
             best = fit, lam, risk
         worse = worse + 1 if risk > patience * best[2] else 0
         slow = solver.term.A.matrix is None and solver.monitor.nit - nit > _SLOW
-        if used > _CROWDED or (slow and _BUSY < used < _STILL * used_before):
+        if used > _CROWDED:
             break
-    return best
+        if slow and _BUSY < used < _STILL * used_before:
+            return *best, _FULL[0] < used < _FULL[1] and best[0] is fit
+    return *best, False
 
 
 def _risk(solver: Solver, x: Array, rr: float, lam: float, variance: float) -> tuple[float, float]:

@@ -3,6 +3,7 @@
 import argparse
 import statistics
 import time
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +20,7 @@ def run(description, parts):
     arguments = parser.parse_args()
     if unknown := set(arguments.parts) - set(names):
         parser.error(f"unknown part {unknown.pop()!r}")
+    warnings.filterwarnings("always", category=UserWarning)  # A good case must raise none.
     for name in arguments.parts or names:
         print(f"\n{name}: {names[name].__doc__}", flush=True)
         names[name](arguments.data)

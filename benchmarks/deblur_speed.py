@@ -1,12 +1,20 @@
 """The speed of `deblur` beside its peers and its floor: python benchmarks/deblur_speed.py DATA [PART ...]"""
 
 import contextlib
+import importlib.util
+import io
+import itertools
 import multiprocessing
 import resource
+import subprocess
+import sys
+import tarfile
+import tempfile
 import time
 import warnings
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import protocol
@@ -15,6 +23,8 @@ from deblur_cases import bm3d_deblur, mosaic, read, run, seconds
 from scipy import fft, ndimage
 
 import csrecover as cs
+
+FIRST_RELEASE = "107ae2a"
 
 
 def default(folder):
@@ -35,6 +45,26 @@ def default(folder):
                 f"  {boundary:8} {1e3 * column.mean():4.0f} ms, {ratio:.0f} times as fast (at least {least:.0f})",
                 flush=True,
             )
+
+
+def release(folder):
+    """Default calls on clean pictures, as a share of the time of the first release, which is read from git."""
+    with tempfile.TemporaryDirectory() as scratch:
+        archive = subprocess.check_output(["git", "archive", FIRST_RELEASE, "csrecover"], cwd=Path(__file__).parents[1])
+        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+            files.extractall(scratch, filter="data")
+        spec = importlib.util.spec_from_file_location("first", Path(scratch, "csrecover", "__init__.py"))
+        first = sys.modules["first"] = importlib.util.module_from_spec(spec)
+        spec.loader.exec_module(first)
+        for names in (["set12/01", "set12/02", "set12/03"], ["set12/10"], ["set3c/starfish"]):
+            times = []
+            for name, scenario in itertools.product(names, protocol.SCENARIOS):
+                truth = read(folder / f"{name}.png")
+                _, kernel, noise = protocol.degrade(np.atleast_3d(truth)[..., 0], scenario)
+                b = cs.blur(truth, kernel, noise=noise, seed=0)
+                times.append(seconds(*(partial(package.deblur, b, kernel) for package in (cs, first))))
+            now, then = np.sum(times, axis=0)
+            print(f"{truth.shape}: {now / then:.2f}", flush=True)
 
 
 def textbook(folder):
@@ -119,4 +149,4 @@ def large(folder):
 
 
 if __name__ == "__main__":
-    run(__doc__, [default, textbook, evaluation, large])
+    run(__doc__, [default, release, textbook, evaluation, large])

@@ -12,13 +12,27 @@ from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 
 import fit_cases
+import fit_sensor_cases
 import numpy as np
 from scipy import optimize
 
 from csrecover.imaging._fitted import FITTED, TABLE
 
 CHARGE = 0.1  # dB for twice the iterations
+UNFINISHED = 1.0  # dB for a run that stops short
+SENSITIVITY = {
+    "points": 8,
+    "peaks": 5,
+}  # Their scores move so many times as much as a picture's, and so do the charges.
 MIXING = ("adjacent", "lower", "axial", "diagonal", "transposed", "mean")
+
+
+def _peak_constants(rule, *exponents):
+    scaled = ("metric", "firming", "data_metric", "objective")
+    steps = dict.fromkeys([*scaled, "price", "clear", "least"]) | {"breadth": 1.0 if rule == "points" else None}
+    steps |= {f"{name}.{exponent}": 0.5 for name in scaled for exponent in exponents}
+    return {f"{rule}.{name}": step for name, step in steps.items()}
+
 
 # A constant moves by factors, unless its name is given with the size of an additive step.
 GROUPS = {
@@ -46,15 +60,32 @@ GROUPS = {
     "search": (fit_cases.unknown_noise, dict.fromkeys(["search.drift", "search.lag"])),
     "tv": (fit_cases.variation, dict.fromkeys(["tv.sampled", "tv.metric", "tv.data_metric"])),
     "tv-blur": (fit_cases.blurred_variation, {"tv.blurred": None, "tv.blurred.share": 0.4}),
+    "camera": (
+        fit_sensor_cases.cameras,
+        dict.fromkeys(
+            f"camera.{name}" for name in ("top", "floor", "colour", "seams", "processed", "shadow", "near_clipped")
+        ),
+    ),
+    "photons": (
+        fit_sensor_cases.counts,
+        dict.fromkeys(["photons.top", "photons.floor", "photons.colour", "nonneg.metric"]),
+    ),
+    "lights": (fit_sensor_cases.clipped_lights, {"glare": None}),
+    "points": (fit_sensor_cases.points, _peak_constants("points", "clarity", "grain")),
+    "peaks": (fit_sensor_cases.peaks, _peak_constants("peaks", "clarity") | {"choice.margin": 0.2}),
+    "choice": (fit_sensor_cases.choices, {"choice.favour": 4.0}),
 }
 
 
 def score(group, index, values):
     FITTED.update(values)
     warnings.simplefilter("ignore")
-    truth, solve = GROUPS[group][0]()[index]
+    truth, solve, *own = GROUPS[group][0]()[index]
     result = solve()
-    return -10 * np.log10(np.mean(np.abs(result.image - truth) ** 2) / 255**2), result.nit
+    quality = (
+        own[0](truth, result.image) if own else -10 * np.log10(np.mean(np.abs(result.image - truth) ** 2) / 255**2)
+    )
+    return quality - (0 if result.success else UNFINISHED * SENSITIVITY.get(group, 1)), result.nit
 
 
 def fit(group, pool, budget):
@@ -70,7 +101,7 @@ def fit(group, pool, budget):
     def cost(u):
         psnr, nit = np.array(list(pool.map(score, [group] * count, range(count), [constants(u)] * count))).T
         print(f"{group}: {psnr.mean():.3f} dB, {nit.mean():.0f} iterations", flush=True)
-        return CHARGE * np.log2(nit + 1).mean() - psnr.mean()
+        return CHARGE * SENSITIVITY.get(group, 1) * np.log2(nit + 1).mean() - psnr.mean()
 
     options = {"maxfev": budget * len(steps) + 2, "initial_tr_radius": 0.5, "final_tr_radius": 0.05}
     bounds = [(-2, 2)] * len(steps)

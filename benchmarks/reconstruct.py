@@ -123,9 +123,8 @@ def binning(folder):
         cubic = ndimage.zoom(b.reshape(A.dimsd), 2, order=3, mode="reflect", grid_mode=True)
         rows.append([score(truth, cs.reconstruct(A, b, truth.shape).image), score(truth, cubic)])
     ours, cubic = np.array(rows).T
-    print(
-        f"{ours.mean():.2f}   cubic {cubic.mean():.2f}   lead {np.mean(ours - cubic):+.3f}, least {np.min(ours - cubic):+.2f}"
-    )
+    lead = ours - cubic
+    print(f"{ours.mean():.2f}   cubic {cubic.mean():.2f}   lead {lead.mean():+.3f}, least {lead.min():+.2f}")
 
 
 def _split_bregman(A, b, shape, weight, steps, callback=None, outer=400):

@@ -42,8 +42,8 @@ def finite_array(name: str, value: Any, *, allow_complex: bool = False) -> Array
     return np.array(array, dtype=complex if array.dtype.kind == "c" else float, order="C")
 
 
-def number(name: str, value: Any, *, positive: bool = False) -> float:
-    """A finite real number that is at least zero, or above zero if `positive`."""
+def number(name: str, value: Any, *, positive: bool = False, signed: bool = False) -> float:
+    """A finite real number that is at least zero: above zero if `positive`, and of either sign if `signed`."""
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
@@ -51,7 +51,7 @@ def number(name: str, value: Any, *, positive: bool = False) -> float:
     result = float(value)
     if not math.isfinite(result):
         raise ValueError(f"{name} must be finite, not {result}")
-    if result < 0 or (positive and result == 0):
+    if (result < 0 and not signed) or (positive and result == 0):
         raise ValueError(f"{name} must be {'positive' if positive else 'nonnegative'}, not {result:g}")
     return result
 

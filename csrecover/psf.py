@@ -115,7 +115,7 @@ def motion(length: float, angle: float = 0.0) -> Array:
     return _unit_sum(kernel)
 
 
-def prepare(measured: ArrayLike, *, background: float | None = None) -> Array:
+def prepare(measured: ArrayLike, *, background: float | None = None, zoom: float | Sequence[float] = 1.0) -> Array:
     """Turn the picture of a bead or a star into a kernel.
 
     The background is subtracted, whatever is not connected to the main spot or is lost in the noise is set to zero,
@@ -128,6 +128,9 @@ def prepare(measured: ArrayLike, *, background: float | None = None) -> Array:
     background : float, optional
         The level to subtract. By default the median of the frame's border; pass 0 for a kernel that is already
         cropped so tightly that it reaches its border.
+    zoom : float or sequence of float
+        The size of a pixel of `measured` over that of a pixel of the image: one for all axes, or one for each. A bead
+        that was sampled twice as finely as the image has 0.5.
 
     Returns
     -------
@@ -139,6 +142,9 @@ def prepare(measured: ArrayLike, *, background: float | None = None) -> Array:
     frame = finite_array("measured", measured)
     if not 1 <= frame.ndim <= 3:
         raise ValueError(f"measured must have 1, 2 or 3 axes, not {frame.ndim}")
+    zooms = [number("zoom", value, positive=True) for value in _per_axis("zoom", zoom, frame.ndim)]
+    if len(zooms) != frame.ndim:
+        raise ValueError(f"zoom has {len(zooms)} values, but measured has {frame.ndim} axes")
     border = np.ones(frame.shape, bool)
     border[tuple(slice(1, -1) if size > 2 else slice(None) for size in frame.shape)] = False
     rim = frame[border] if border.any() else np.zeros(1)
@@ -161,7 +167,23 @@ def prepare(measured: ArrayLike, *, background: float | None = None) -> Array:
     halves = np.abs(offsets).max(axis=1)
     kernel = np.zeros(2 * halves + 1)
     kernel[tuple(offsets + halves[:, None])] = values
+    _check_size("zoom", [size * factor + 2 for size, factor in zip(kernel.shape, zooms, strict=True)])
+    for axis in np.argsort(zooms):
+        kernel = kernel if zooms[axis] == 1 else _resampled(kernel, int(axis), zooms[axis])
     return _unit_sum(kernel)
+
+
+def _resampled(kernel: Array, axis: int, zoom: float) -> Array:
+    """Each new pixel gets the light between its edges, from a smooth rising curve through the running sum."""
+    from scipy.interpolate import PchipInterpolator
+
+    lines = np.moveaxis(kernel, axis, 0)
+    edges = np.arange(len(lines) + 1.0)
+    edges -= np.average(edges[:-1] + 0.5, weights=lines.reshape(len(lines), -1).sum(axis=1))
+    half = max(math.ceil(zoom * np.abs(edges).max() - 0.5), 0)
+    running = PchipInterpolator(edges, np.insert(np.cumsum(lines, axis=0), 0, 0, axis=0))
+    light = np.diff(running(np.clip((np.arange(-half, half + 2) - 0.5) / zoom, edges[0], edges[-1])), axis=0)
+    return np.moveaxis(np.maximum(light, 0), 0, axis)
 
 
 def _per_axis(name: str, value: object, ndim: int) -> list[object]:

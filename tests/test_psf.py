@@ -78,3 +78,18 @@ def test_prepare_keeps_a_clean_kernel():
 def test_bad_input_is_named(make, cause):
     with pytest.raises(ValueError, match=cause):
         make()
+
+
+@pytest.mark.parametrize("zoom", [0.4, 1.5, (0.5, 2)])
+def test_zoom_scales_the_width(zoom):
+    kernel = psf.prepare(np.pad(psf.gaussian(4), 3), zoom=zoom)
+    places = np.indices(kernel.shape) - (np.array(kernel.shape) // 2)[:, None, None]
+    assert kernel.sum() == pytest.approx(1)
+    np.testing.assert_allclose((places * kernel).sum(axis=(1, 2)), 0, atol=1e-3)
+    np.testing.assert_allclose(np.sqrt((places**2 * kernel).sum(axis=(1, 2))), 4 * np.broadcast_to(zoom, 2), rtol=0.02)
+
+
+@pytest.mark.parametrize("zoom", [0, -1, (1, 2, 3), 1e6])
+def test_a_bad_zoom_is_refused(zoom):
+    with pytest.raises(ValueError, match="zoom"):
+        psf.prepare(psf.gaussian(2), zoom=zoom)

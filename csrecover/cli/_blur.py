@@ -21,6 +21,8 @@ Examples:
 @click.option("-o", "--output", required=True, metavar="FILE", help="Its suffix names the format.")
 @option.number("--noise", "Standard deviation of the noise to add, in the image's units.  [default: 0]")
 @option.flag("--poisson", "Take the values as expected numbers of photons, and draw the counts.")
+@option.counts
+@option.flag("--photo", "The image is sRGB: blur its linear light, as a lens does.")
 @click.option("--seed", type=int, default=0, show_default=True, metavar="N", help="Seed of the noise.")
 @click.option(
     "--boundary", type=click.Choice(["reflect", "periodic"]), help="What lies beyond the border.  [default: reflect]"
@@ -38,7 +40,7 @@ def blur(image: str, psf: str, output: str, depth: str | None, overwrite: bool, 
 
     hints = option.table_hints(options)
     Outputs([image, psf], overwrite).claim_data(output)
-    kernel = load_kernel(psf, options.pop("prepare_psf"), hints)
+    kernel = load_kernel(psf, options.pop("prepare_psf"), hints, options.pop("psf_zoom"), options.pop("per_channel"))
     scene = Scene.load(image, kernel, hints, options.pop("frames"), options.pop("alpha"))
     scene.check_output(output, depth)
     blurred = imaging.blur(scene.image, scene.kernel, **scene.axes, **option.given(options))

@@ -15,7 +15,7 @@ from ._report import BAD_INPUT, DONE, NOT_CONVERGED, Record, complain, show_json
     short_help="Remove a known blur from images.",
     epilog="""\b
 Examples:
-  csrecover deblur photo.jpg --psf disk:4 -o sharp.png
+  csrecover deblur photo.jpg --psf disk:4 --photo -o sharp.png
   csrecover deblur blurred.png --psf kernel.csv -o sharp.png --reference truth.png --picture both.png
   csrecover deblur shots/*.tif --psf gaussian:1.6 -o restored/ --csv report.csv
   csrecover deblur stack.tif --psf bead.tif --prepare-psf --poisson -o volume.tif""",
@@ -29,9 +29,11 @@ Examples:
 @option.peak
 @click.option("--picture", metavar="FILE_OR_DIR", help="Draw the image before and after, side by side.")
 @click.option("--boundary", type=option.BOUNDARIES, help="What lies beyond the border.  [default: unknown]")
-@click.option("--mask", metavar="FILE", help="Zero where a pixel is dead or saturated, and is to be filled in.")
+@click.option("--mask", metavar="FILE", help="Zero where a pixel is to be ignored and filled in.")
 @option.flag("--nonneg", "Keep the result nonnegative. This helps on a black background.")
-@option.flag("--poisson", "The image holds photon counts.")
+@option.flag("--poisson", "The image holds photon counts. --noise is then the read noise.")
+@option.counts
+@option.flag("--photo", "An sRGB photograph from a camera: restore it in linear light, and allow for clipping.")
 @option.layout
 @option.one_weight
 @click.option("--model", type=click.Choice(["analysis", "tv", "synthesis"]), help="[default: analysis]")

@@ -96,7 +96,8 @@ class Plan:
     @classmethod
     def of(cls, places: Places, outputs: Outputs, options: dict[str, Any]) -> "Plan":
         hints = option.table_hints(options)
-        kernel = load_kernel(options.pop("psf"), options.pop("prepare_psf"), hints)
+        psf, prepare, zoom, per_channel = map(options.pop, ("psf", "prepare_psf", "psf_zoom", "per_channel"))
+        kernel = load_kernel(psf, prepare, hints, zoom, per_channel)
         if options["mask"] is not None:
             options["mask"] = load_mask(options["mask"], hints)
         own = {name: options.pop(name) for name in ("frames", "alpha", "depth", "peak")}
@@ -120,7 +121,10 @@ class Plan:
         scene, reference = job.scene, job.reference
         record: Record = {"input": job.name, "output": job.output, "image": scene.summary()}
         record |= {name: getattr(result, name) for name in ("success", "message", "noise", "lam", "nit", "tiles")}
-        record |= {"noise_given": "noise" in self.options, "seconds": seconds}
+        record |= {"noise_given": "noise" in self.options and not self.options["poisson"], "seconds": seconds}
+        record |= {"defects": result.defects, "clipped": result.clipped}
+        if scene.contents.camera and not (self.options["photo"] or self.options["poisson"]):
+            record["hint"] = "this file comes from a camera, so --photo will probably give a better picture"
         before, after = scene.colours(scene.image), scene.colours(result.image)
         if reference is not None:
             record |= reference.scores(before, after)
@@ -156,5 +160,7 @@ def report(record: Record) -> None:
         scaled = f", reference scaled by {record['reference_scale']:.6g}" * (record["reference_scale"] != 1)
         lines["PSNR"] = f"{record['psnr_before']:.2f} -> {record['psnr']:.2f} dB (peak {record['peak']:.6g}{scaled})"
         lines["SSIM"] = f"{record['ssim_before']:.3f} -> {record['ssim']:.3f}"
-    lines |= {"saved as": record["export"], "picture": record.get("picture")}
+    found = {"hot or dead, filled in": record["defects"], "clipped": record["clipped"]}
+    lines["pixels"] = "; ".join(f"{count} {what}" for what, count in found.items() if count)
+    lines |= {"saved as": record["export"], "picture": record.get("picture"), "hint": record.get("hint")}
     show(f"{record['input']} -> {record['output']}", lines)

@@ -5,10 +5,12 @@ import re
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from .. import psf
 from .._checks import Array
 from ..files._read import load_dense, split_name
-from ..imaging._layout import check_kernel
+from ..imaging._layout import check_kernels
 
 _USAGE = {"gaussian": "gaussian:1.6", "box": "box:9", "disk": "disk:4", "motion": "motion:15,30"}
 _MOST_NUMBERS = {"gaussian": 3, "box": 3, "disk": 1, "motion": 2}
@@ -23,11 +25,16 @@ class Kernel:
     array: Array | None = None
     family: str = ""
     numbers: tuple[float, ...] = ()
+    per_channel: bool = False
 
     def of(self, ndim: int) -> Array:
         """The kernel, with `ndim` axes if it is free to choose."""
         if self.array is not None:
-            return self.array.ravel() if ndim == 1 and self.array.size == max(self.array.shape) else self.array
+            return (
+                self.array.ravel()
+                if ndim == 1 and self.array.size == max(self.array.shape) and not self.per_channel
+                else self.array
+            )
         make = getattr(psf, self.family)
         if self.family in ("disk", "motion"):
             return make(*self.numbers)
@@ -50,23 +57,39 @@ def parse(text: str) -> Kernel:
     return kernel
 
 
-def load_kernel(text: str, prepare: bool, hints: dict[str, Any]) -> Kernel:
+def load_kernel(
+    text: str, prepare: bool, hints: dict[str, Any], zoom: tuple[float, ...] | None = None, per_channel: bool = False
+) -> Kernel:
     if not split_name(text)[0].is_file():
-        if prepare:
-            raise ValueError(f"--prepare-psf is for a measured kernel, but {text!r} is not a file")
+        for flag, given in {"--prepare-psf": prepare, "--psf-zoom": zoom, "--per-channel": per_channel}.items():
+            if given:
+                raise ValueError(f"{flag} is for a measured kernel, but {text!r} is not a file")
         return parse(text)
     contents = load_dense(text, **hints)
     array = contents.array
     if contents.channels:
         colours = array[..., :-1] if contents.alpha else array
-        if (colours != colours[..., :1]).any() or (contents.alpha and array[..., -1].min() != array[..., -1].max()):
-            raise ValueError(f"{text}: a kernel must be grey and opaque, as one blur serves all channels")
-        array = colours[..., 0]
+        opaque = not contents.alpha or array[..., -1].min() == array[..., -1].max()
+        if per_channel:  # A last channel that varies is a kernel, whatever the file calls it.
+            array = colours if opaque else array
+        elif opaque and (colours == colours[..., :1]).all():
+            array = colours[..., 0]
+        else:
+            raise ValueError(f"{text}: a kernel must be grey and opaque; for one in each channel add --per-channel")
     if math.prod(array.shape) > _MAX_ENTRIES:
         raise ValueError(f"{text}: a kernel of shape {array.shape} is over the limit of {_MAX_ENTRIES:,} entries")
     try:
-        array = psf.prepare(array) if prepare else array
-        check_kernel(array)
+        if prepare or zoom:
+            array = _prepared(array, zoom or (1.0,), per_channel)
+        check_kernels(array, per_channel)
     except (ValueError, TypeError) as error:
         raise ValueError(f"{text}: {error}") from None
-    return Kernel(array)
+    return Kernel(array, per_channel=per_channel)
+
+
+def _prepared(array: Array, zoom: tuple[float, ...], per_channel: bool) -> Array:
+    beads = np.moveaxis(array, -1, 0) if per_channel else [array]
+    kernels = [psf.prepare(bead, zoom=zoom if len(zoom) > 1 else zoom[0]) for bead in beads]
+    shape = np.max([kernel.shape for kernel in kernels], axis=0)
+    padded = [np.pad(kernel, (shape - kernel.shape)[:, None] // 2) for kernel in kernels]
+    return np.stack(padded, axis=-1) if per_channel else padded[0]

@@ -47,6 +47,13 @@ def _shape(context: click.Context, option: click.Parameter, text: str | None) ->
     return tuple(map(int, sides)) or None
 
 
+def _numbers(context: click.Context, option: click.Parameter, text: str | None) -> tuple[float, ...] | None:
+    try:
+        return None if text is None else tuple(map(float, text.split(",")))
+    except ValueError:
+        raise click.BadParameter(f"{text!r} is not a number, or numbers such as 0.4,0.65,0.65.") from None
+
+
 overwrite = flag("--overwrite", "Replace outputs that exist. An input is never replaced.")
 as_json = click.option("--json", "as_json", is_flag=True, help="Print the report as JSON.")
 max_iter = click.option("--max-iter", type=int, metavar="N", help="Stop after this many iterations.")
@@ -70,6 +77,17 @@ psf_help = "The blur: a file, or gaussian:SIGMA, box:SIZE, disk:RADIUS or motion
 psf = together(
     click.option("--psf", required=True, metavar="PSF", help=psf_help),
     flag("--prepare-psf", "The file shows a bead or a star: take off its background, centre it and crop it."),
+    click.option(
+        "--psf-zoom",
+        metavar="X[,X...]",
+        callback=_numbers,
+        help="The same, for a bead whose pixels are X times as large as the image's; or one X for each axis.",
+    ),
+    flag("--per-channel", "The kernel's file has channels, with one kernel in each."),
+)
+counts = together(
+    number("--gain", "With --poisson: the image's units for each photon.  [default: 1]"),
+    number("--offset", "With --poisson: the value of a pixel without light.  [default: 0]"),
 )
 layout = together(
     flag("--frames", "The planes of a stack are separate images, not a volume."),

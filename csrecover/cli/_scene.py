@@ -22,6 +22,7 @@ class Scene:
     kernel: Array
     frames: bool
     alpha: bool  # Whether the last channel passes through unchanged
+    per_channel: bool = False
 
     @classmethod
     def load(
@@ -29,6 +30,10 @@ class Scene:
     ) -> "Scene":
         contents = load_dense(name, **hints)
         image = contents.flattened()
+        if blur.per_channel:
+            kernels = blur.of(image.ndim)
+            alpha = kernels.shape[-1] == image.shape[-1] - 1 and contents.alpha if alpha is None else alpha
+            return cls(replace(contents, array=image, channels=True), kernels, frames, alpha, per_channel=True)
         if contents.channels is None:  # A bare array. A short last axis holds channels, unless the kernel spans it.
             axes = image.ndim - frames
             short = axes > 2 and image.shape[-1] <= min(4, *image.shape[frames:])
@@ -53,7 +58,7 @@ class Scene:
     @property
     def axes(self) -> dict[str, Any]:
         """The arguments that tell `blur` and `deblur` about the axes."""
-        return {"frames": self.frames, "alpha": self.alpha}
+        return {"frames": self.frames, "alpha": self.alpha, "per_channel": self.per_channel}
 
     def summary(self) -> str:
         profile = "colour profile" if self.contents.profile else ""

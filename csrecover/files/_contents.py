@@ -14,6 +14,7 @@ class Contents:
     colour_chunks: tuple[tuple[bytes, bytes], ...] = ()  # PNG's other ways to state a colour space
     fits_header: Any = None
     rate: int | None = None  # Samples per second
+    camera: bool = False  # Whether its EXIF data name a camera or an exposure
     note: str = ""  # A conversion made in reading that a report should mention
 
     def flattened(self) -> Any:

@@ -19,7 +19,7 @@ from ._guards import Unreadable, limit_pixels
 
 _PLUGINS = {"PNG": "Png", "JPEG": "Jpeg", "WebP": "WebP", "BMP": "Bmp", "GIF": "Gif", "PNM": "Ppm"}
 _COLOUR_CHUNKS = (b"gAMA", b"cHRM", b"sRGB", b"cICP")
-_ORIENTATION = 0x0112
+_ORIENTATION, _MAKE_AND_MODEL, _EXIF, _EXPOSURE_TIME = 0x0112, (0x010F, 0x0110), 0x8769, 0x829A
 _AFTER_PNG_HEADER = 33
 _SAVE_OPTIONS: dict[str, dict[str, Any]] = {
     "JPEG": {"quality": 95, "subsampling": "4:4:4"},
@@ -54,6 +54,7 @@ def read(path: Path, kind: str, name: str | None) -> Contents:
             (exif := Image.Exif()).load(chunks.get(b"eXIf", b""))
         else:
             exif = image.getexif()
+        camera = any(tag in exif for tag in _MAKE_AND_MODEL) or _EXPOSURE_TIME in exif.get_ifd(_EXIF)
         pixels = upright(pixels, exif.get(_ORIENTATION), row_axis=int(frames > 1))
     count = pixels.shape[-1] if pixels.ndim > 2 + (frames > 1) else 1
     return Contents(
@@ -62,6 +63,7 @@ def read(path: Path, kind: str, name: str | None) -> Contents:
         alpha=count in (2, 4),
         profile=fitting_profile(profile, count > 2),
         colour_chunks=tuple((tag, chunks[tag]) for tag in _COLOUR_CHUNKS if tag in chunks),
+        camera=camera,
         note=note,
     )
 

@@ -129,7 +129,8 @@ def _interpreted(pixels: Array, axes: str, page: Any) -> Contents:
     if "YX" in axes:
         pixels = upright(pixels, page.tags.valueof("Orientation"), axes.index("YX"))
     profile = fitting_profile(profile, channels and pixels.shape[-1] > 2)
-    return Contents(pixels, channels=channels, alpha=alpha, profile=profile, note=note)
+    camera = "ExifTag" in page.tags and "Make" in page.tags  # Scanners and microscopes have a make too.
+    return Contents(pixels, channels=channels, alpha=alpha, profile=profile, camera=camera, note=note)
 
 
 def _looked_up(indices: Array, pages: list[Any]) -> Array:

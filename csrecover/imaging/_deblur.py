@@ -2,21 +2,24 @@
 
 import sys
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import Array, choice, integer, number, numeric, optional_callable
-from .._result import warn_stopped_short
-from ._layout import BOUNDARIES, Layout, check_kernel, check_mask, check_values
-from ._request import Request, check_weights
+from .._result import warn_doubtful, warn_stopped_short
+from ._layout import BOUNDARIES, Layout, check_kernels, check_mask, check_values
+from ._request import Request, check_sensor, check_weights
 from ._result import DeblurResult
+from .calibration._kernel_doubts import channel_doubts, kernel_doubts
 from .scale._eager import deblur_eagerly
 
 _METHODS = ("dppm", "dppm-plain", "dppm-paper", "spg", "fista")
 _ANALYSIS_METHODS = _METHODS[:2]
 _TOL = {"analysis": 0.02, "tv": 0.005, "synthesis": 0.01}
-_MAX_ITER = {"analysis": 500, "tv": 2000, "synthesis": 10_000}
+_MAX_ITER = {"analysis": 2000, "tv": 2000, "synthesis": 10_000}
 
 
 def deblur(
@@ -40,11 +43,17 @@ def deblur(
     tile: int | None = None,
     callback: Callable[[Array], object] | None = None,
     progress: bool | None = None,
+    photo: bool = False,
+    gain: float | None = None,
+    offset: float | None = None,
+    per_channel: bool = False,
 ) -> DeblurResult:
     """Remove a known blur from a signal, an image or a 3-D stack.
 
     Minimises ½‖psf ∗ x − image‖² + Σ wᵢ |(W x)ᵢ|, where W is an undecimated tight frame without its low-pass band.
-    The weights w are chosen from the data, and the result does not depend on the image's units or offset.
+    The weights w are chosen from the data, and the result does not depend on the image's units or offset. Noise that
+    grows with brightness, hot and dead pixels and clipped highlights are recognised, and point sources or smooth peaks
+    get a prior of their own where that explains the picture better.
 
     Parameters
     ----------
@@ -56,9 +65,10 @@ def deblur(
         scaled to sum 1. `csrecover.psf` makes the usual ones and cleans a measured one.
     noise : float, optional
         Standard deviation of the noise, in the image's units. By default it is estimated, with an allowance for
-        correlated noise and an inexact kernel.
+        correlated noise and an inexact kernel. With `poisson` it is the read noise.
     lam : float, optional
-        Solve the problem with every wᵢ = lam, as it stands. `noise` then only serves to choose the start.
+        Solve the problem with every wᵢ = lam, as it stands: no pixel is taken for a defect, and none is clipped
+        unless `photo` says so. `noise` then only serves to choose the start.
     smoothing : float
         Multiplies the chosen weights: try 0.5 for a sharper picture and 2 for a smoother one.
     boundary : {"unknown", "periodic", "reflect"}
@@ -88,7 +98,7 @@ def deblur(
         The bound on the scaled residual of the optimality system (default 0.02, and 0.005 for "tv"; below 0.0005 the
         work is done in double precision) or, for the synthesis model, on the relative duality gap (default 0.01).
     max_iter : int, optional
-        By default 500 for the analysis model, 2000 for "tv" and 10,000 for the synthesis model.
+        By default 2000, and 10,000 for the synthesis model.
     tile : int, optional
         The side of a tile, in pixels. By default pictures of more than 1.5 million values are cut into tiles.
     callback : callable, optional
@@ -96,16 +106,26 @@ def deblur(
         Returning True stops the run.
     progress : bool, optional
         Whether to show a progress bar. By default long runs show one in terminals and notebooks.
+    photo : bool
+        The image is an sRGB photograph from a camera: it is restored in linear light, with clipped highlights as lower
+        bounds. The result is sRGB again, from black to white.
+    gain, offset : float, optional
+        With `poisson`: image = offset + gain · photons, by default 0 and 1. The result stays in the image's units.
+    per_channel : bool
+        The last axis of `psf` holds one kernel for each channel. The channels are still restored jointly.
 
     Returns
     -------
     DeblurResult
-        Its `image` has the input's shape and units and is not clipped. It is float32 if the input is, else float64.
+        Its `image` has the input's shape and units and is not clipped, unless `photo` is set. It is float32 if the
+        input is, else float64.
 
     Warns
     -----
     ConvergenceWarning
         If the run stops short of `tol`. The result then holds the best picture found, with ``success=False``.
+    UserWarning
+        If the kernel looks wrong, or the picture has probably been made worse. `message` repeats the warning.
 
     Examples
     --------
@@ -116,14 +136,19 @@ def deblur(
     True
     """
     model = choice("model", model, _TOL)
+    kernel, kernels = check_kernels(psf, per_channel)
+    sensor, gain, offset = check_sensor(poisson, photo, gain, offset)
     request = Request(
         *check_weights(noise, lam, smoothing),
-        kernel=check_kernel(psf),
+        kernel=kernel,
+        kernels=kernels,
+        sensor=sensor,
+        gain=gain,
+        offset=offset,
         boundary=choice("boundary", boundary, BOUNDARIES),
         model=model,
         wavelet=None if wavelet is None else _check_wavelet(wavelet),
-        nonneg=bool(nonneg or poisson),
-        poisson=bool(poisson),
+        nonneg=bool(nonneg or poisson or photo),
         method=choice("method", method, _METHODS),
         tol=_TOL[model] if tol is None else number("tol", tol),
         max_iter=_MAX_ITER[model] if max_iter is None else integer("max_iter", max_iter),
@@ -133,7 +158,9 @@ def deblur(
     lazy = "dask.array" in sys.modules and isinstance(image, sys.modules["dask.array"].Array)
     _check_combination(request, {"tile": tile is not None, "frames": frames, "a Dask array": lazy})
     observed: Any = image if lazy else numeric("image", image)
-    layout = Layout.of(observed.shape, request.kernel, frames=frames, alpha=alpha)
+    layout = Layout.of(observed.shape, kernel, frames=frames, alpha=alpha, kernels=kernels)
+    doubts = channel_doubts(np.shape(psf), observed.shape[layout.frames :]) if kernels is None else []
+    request = replace(request, doubts=tuple(doubts or kernel_doubts(kernel)))
     if lazy:
         from .scale._lazy import deblur_lazily
 
@@ -143,10 +170,12 @@ def deblur(
 
     valid = None if mask is None else layout.standard_mask(check_mask(mask))
     colours = layout.original(layout.colours(layout.standard(observed)))
-    check_values(colours, None if valid is None else layout.original(valid), poisson=request.poisson)
+    check_values(colours, None if valid is None else layout.original(valid))
     result = deblur_eagerly(observed, valid, layout, request, tile, callback, progress)
     if not result.success:
         warn_stopped_short(result.message)
+    for doubt in result._doubts:
+        warn_doubtful(doubt)
     return result
 
 
@@ -158,13 +187,13 @@ def _check_wavelet(name: str) -> str:
 
 def _check_combination(request: Request, in_pieces: dict[str, bool]) -> None:
     model = request.model
-    if request.poisson and request.noise is not None:
-        raise ValueError("noise cannot be given with poisson=True, where the counts set the noise")
     if model != "synthesis" and request.method not in _ANALYSIS_METHODS:
         raise ValueError(f"method {request.method!r} needs model='synthesis'; this model takes 'dppm' or 'dppm-plain'")
     if model == "tv" and request.wavelet is not None:
         raise ValueError("wavelet cannot be given with model='tv', which has no frame")
     if model == "synthesis":
-        for name, used in {"poisson": request.poisson, "nonneg": request.nonneg, **in_pieces}.items():
+        sensors = {"poisson": request.sensor == "photons", "photo": request.sensor == "camera"}
+        others = {"nonneg": request.nonneg, "per_channel": request.kernels is not None}
+        for name, used in (sensors | others | in_pieces).items():
             if used:
                 raise ValueError(f"{name} needs model='analysis'; model='synthesis' is the plain textbook problem")

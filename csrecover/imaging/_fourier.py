@@ -1,4 +1,7 @@
-"""Transforms of arrays whose first axis holds channels, and the spectra of kernels."""
+"""Transforms of arrays whose first axis holds channels, and the spectra of kernels.
+
+A multiplier with one axis more than those arrays mixes the channels: it holds a symmetric matrix for each frequency.
+"""
 
 import functools
 from collections.abc import Sequence
@@ -58,3 +61,32 @@ def transfer(kernel: Array, shape: Sequence[int]) -> Array:
 
 def power(spectrum: Array) -> Array:
     return spectrum.real**2 + spectrum.imag**2
+
+
+def mixing(spectra: Array, rotation: Array) -> Array:
+    """The multiplier that gives each channel its own spectrum, for arrays whose channels have been rotated."""
+    rotation = rotation.astype(spectra.real.dtype)
+    return np.einsum("klc,c...->kl...", rotation[:, None] * rotation, spectra)
+
+
+def times(multiplier: Array, spectrum: Array, *, overwrite: bool = False) -> Array:
+    if multiplier.ndim > spectrum.ndim:
+        return np.einsum("kc...,c...->k...", multiplier, spectrum)
+    return np.multiply(spectrum, multiplier, out=spectrum if overwrite else None)
+
+
+def gram(multiplier: Array, ndim: int) -> Array:
+    """The multiplier times its adjoint, for arrays of `ndim` axes."""
+    if multiplier.ndim > ndim:
+        return np.einsum("kc...,cl...->kl...", multiplier.conj(), multiplier).real
+    return power(multiplier)
+
+
+def inverse_of_sum(multipliers: Sequence[Array | float], ndim: int) -> Array:
+    matrices = [part for part in multipliers if np.ndim(part) > ndim]
+    diagonal = np.asarray(sum(part for part in multipliers if np.ndim(part) <= ndim))
+    if not matrices:
+        return 1 / diagonal
+    total = np.array(sum(matrices), float)
+    np.einsum("kk...->k...", total)[...] += diagonal
+    return np.ascontiguousarray(np.moveaxis(np.linalg.inv(np.moveaxis(total, (0, 1), (-2, -1))), (-2, -1), (0, 1)))

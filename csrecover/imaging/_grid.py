@@ -44,6 +44,10 @@ class Grid:
         result[self.inside] = picture
         return result
 
+    def flags(self, flags: Array | None) -> Array:
+        """Flags with their channels last, or None for all true, on the grid with their channels first."""
+        return self.embed(np.ones((1, *self.picture), bool) if flags is None else np.moveaxis(flags, -1, 0))
+
     def extend(self, picture: Array) -> Array:
         """`picture` on the grid, fading across each margin from its last pixel to its first."""
         for axis in range(-len(self.shape), 0):

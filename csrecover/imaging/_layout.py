@@ -21,10 +21,20 @@ class Layout:
     alpha: bool
 
     @classmethod
-    def of(cls, shape: tuple[int, ...], kernel: Array, *, frames: bool, alpha: bool | None) -> "Layout":
+    def of(
+        cls, shape: tuple[int, ...], kernel: Array, *, frames: bool, alpha: bool | None, kernels: Array | None = None
+    ) -> "Layout":
         if any(size != size for size in shape):
             raise ValueError("image has chunks of unknown size; call its compute_chunk_sizes() first")
         spare = len(shape) - frames - kernel.ndim
+        if kernels is not None:
+            alpha = alpha if alpha is not None or spare != 1 else len(kernels) == shape[-1] - 1 in (1, 3)
+            if spare != 1 or len(kernels) != shape[-1] - bool(alpha):
+                raise ValueError(
+                    f"per_channel=True needs a kernel for each channel of the image, with both on their last axis, "
+                    f"but image has shape {shape}{' with alpha' * bool(alpha)} and psf holds {len(kernels)} of "
+                    f"{kernel.ndim} axes"
+                )
         if spare not in (0, 1):
             remedy = "; for a stack of frames pass frames=True" if spare == 2 and not frames else ""
             raise ValueError(
@@ -74,11 +84,36 @@ def check_kernel(psf: Any) -> Array:
     kernel /= np.abs(kernel).max() or 1
     if abs(kernel.sum()) <= 1e-6 * np.abs(kernel).sum():
         raise ValueError("psf sums to zero, so it cannot be scaled to sum 1; a blur keeps the picture's brightness")
+    window = _support(np.abs(kernel))
+    return kernel[window] / kernel[window].sum()
+
+
+def check_kernels(psf: Any, per_channel: bool) -> tuple[Array, Array | None]:
+    """The kernel and None; or, `per_channel`, the mean kernel and all of them along the first axis."""
+    if not per_channel:
+        return check_kernel(psf), None
+    given = finite_array("psf", psf)
+    if not 2 <= given.ndim <= 4:
+        raise ValueError(
+            f"with per_channel=True psf must have 1, 2 or 3 axes and one for the channels, not {given.ndim}"
+        )
+    kernels = np.moveaxis(given, -1, 0)
+    for channel, kernel in enumerate(kernels):
+        try:
+            check_kernel(kernel)
+        except ValueError as error:
+            raise ValueError(f"in channel {channel}, {error}") from None
+        kernel /= np.abs(kernel).max()
+    kernels = np.stack([kernel / kernel.sum() for kernel in kernels[:, *_support(np.abs(kernels).max(axis=0))]])
+    return kernels.mean(axis=0), kernels
+
+
+def _support(sizes: Array) -> tuple[slice, ...]:
     window = []
-    for size, places in zip(kernel.shape, np.nonzero(np.abs(kernel) > _NEGLIGIBLE), strict=True):
+    for size, places in zip(sizes.shape, np.nonzero(sizes > _NEGLIGIBLE), strict=True):
         rim = int(min(places.min(), size - 1 - places.max(), (size - 1) // 2))
         window.append(slice(rim, size - rim))
-    return kernel[tuple(window)] / kernel[tuple(window)].sum()
+    return tuple(window)
 
 
 def check_mask(mask: Any) -> Array:
@@ -90,13 +125,9 @@ def check_mask(mask: Any) -> Array:
     return array.astype(bool, copy=False)
 
 
-def check_values(image: Array, valid: Array | None, *, poisson: bool) -> None:
+def check_values(image: Array, valid: Array | None) -> None:
     """Only valid pixels count: a dead one may hold anything. `valid` broadcasts against `image`."""
-    if valid is not None and (poisson or image.dtype.kind == "f"):
-        image = np.where(valid, image, 0)
-    require_finite("image", image)
-    if poisson and image.min() < 0:
-        raise ValueError(f"poisson=True needs photon counts, but image has negative values (down to {image.min():g})")
+    require_finite("image", np.where(valid, image, 0) if valid is not None and image.dtype.kind == "f" else image)
 
 
 def result_dtype(dtype: np.dtype[Any]) -> Any:

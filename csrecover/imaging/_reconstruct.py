@@ -17,7 +17,7 @@ from ..operators._linear_map import LinearMap, as_linear_map, check_data
 from ._grid import Grid
 from ._layout import MAX_CHANNELS
 from ._request import Options, check_weights
-from ._result import ReconstructionResult, verdict
+from ._result import ReconstructionResult, verdict, with_doubts
 from ._rounds import TOL, Run, as_stated, from_the_data
 from .measurement._sensing import Sensing
 from .measurement.rows import balance
@@ -129,7 +129,7 @@ def reconstruct(
         found = from_the_data(run) if options.lam is None else as_stated(run, options.lam)
 
     outcome = found.outcome
-    message = "; but ".join([verdict(outcome, options, monitor.cancelled), *found.doubts])
+    message = verdict(with_doubts(outcome, found.doubts), options, monitor.cancelled)
     if not outcome.success:
         warn_stopped_short(message)
     for doubt in found.doubts:

@@ -34,7 +34,32 @@ class Request(Options):
 
     kernel: Array
     boundary: str
-    poisson: bool
+    sensor: str = "linear"
+    gain: float = 1.0
+    offset: float = 0.0  # the value of black
+    kernels: Array | None = None  # one for each channel, on the first axis; `kernel` is then their mean
+    doubts: tuple[str, ...] = ()  # about the kernel
+
+    @property
+    def each_kernel(self) -> Array:
+        """`kernels`, or else `kernel` with a first axis of 1."""
+        return self.kernel[None] if self.kernels is None else self.kernels
+
+    @property
+    def adapts(self) -> bool:
+        """Whether the problem may follow the picture, or must be solved as it was stated."""
+        return self.lam is None and self.model != "synthesis"
+
+
+def check_sensor(poisson: bool, photo: bool, gain: float | None, offset: float | None) -> tuple[str, float, float]:
+    """The name of the sensor, its gain and its offset."""
+    if poisson and photo:
+        raise ValueError("photo and poisson cannot both be set: an sRGB photograph does not hold photon counts")
+    if not poisson and (gain is not None or offset is not None):
+        raise ValueError("gain and offset turn photons into the image's units, so they need poisson=True")
+    gain = 1.0 if gain is None else number("gain", gain, positive=True)
+    offset = 0.0 if offset is None else number("offset", offset, signed=True)
+    return "photons" if poisson else "camera" if photo else "linear", gain, offset
 
 
 def check_weights(noise: float | None, lam: float | None, smoothing: float) -> tuple[float | None, float | None, float]:

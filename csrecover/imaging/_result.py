@@ -1,12 +1,13 @@
 """What `deblur` and `reconstruct` return."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 from numpy.typing import ArrayLike
 
 from .._checks import Array
-from .._result import Result, brief, warn_stopped_short
+from .._result import Result, brief, warn_doubtful, warn_stopped_short
 from ._request import Options
 
 
@@ -19,6 +20,9 @@ class Outcome:
     residual: float
     nit: int
     history: dict[str, Array]
+    defects: int = 0
+    clipped: int = 0
+    doubts: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -34,10 +38,11 @@ class DeblurResult(Result):
         varies its weights around it from coefficient to coefficient.
     noise : float
         The standard deviation that was given or estimated. An estimate includes an allowance for an inexact kernel.
+        Where the noise grows with brightness, and with ``poisson=True``, it is the root mean square over the picture.
     success : bool
         Whether `residual` reached the tolerance, in every tile.
     message : str
-        Why the run ended.
+        Why the run ended, and any doubt about the picture.
     nit : int
         Iterations, in the tile that needed most.
     residual : float
@@ -47,6 +52,8 @@ class DeblurResult(Result):
     history : dict of ndarray
         ``nit``, ``time`` and ``residual`` along the run; for the synthesis model also ``objective``, ``gap`` and
         ``nprod``.
+    defects, clipped : int
+        How many pixels were found to be hot or dead and were filled in, and how many were taken as lower bounds.
 
     For a Dask input, `image` is a Dask array and what depends on the data is delayed, until `compute`.
     """
@@ -61,6 +68,9 @@ class DeblurResult(Result):
     tiles: int
     history: dict[str, Array] = field(repr=False)
     _observed: Any = field(repr=False)
+    defects: int = 0
+    clipped: int = 0
+    _doubts: Sequence[str] = field(default=(), repr=False)
 
     def compute(self, **options: Any) -> "DeblurResult":
         """The result with everything lazy computed, in one pass. `options` go to `dask.compute`."""
@@ -72,6 +82,8 @@ class DeblurResult(Result):
         result = replace(self, **dask.compute(lazy, **options)[0])
         if not result.success:
             warn_stopped_short(result.message)
+        for doubt in result._doubts:
+            warn_doubtful(doubt)
         return result
 
     def plot(self, truth: ArrayLike | None = None, **options: Any) -> Any:
@@ -126,8 +138,16 @@ class ReconstructionResult(Result):
         return self._draw("restoration", None, self.image, truth, **options)
 
 
+def with_doubts(outcome: Outcome, causes: Sequence[str]) -> Outcome:
+    return replace(outcome, doubts=(*causes, *outcome.doubts))
+
+
 def verdict(outcome: Outcome, request: Options, cancelled: bool) -> str:
     """Why a run ended, with a remedy if it stopped short."""
+    return "; but ".join([_ending(outcome, request, cancelled), *outcome.doubts])
+
+
+def _ending(outcome: Outcome, request: Options, cancelled: bool) -> str:
     measure = "gap" if request.model == "synthesis" else "residual"
     reached = f"{measure} = {outcome.residual:.1e} after {outcome.nit} iterations"
     if outcome.success:

@@ -13,6 +13,10 @@ class Units:
     scale: float
     colours: Array | None = None  # an orthogonal matrix over the channels
 
+    @property
+    def rotation(self) -> Array:
+        return np.eye(len(self.offset)) if self.colours is None else self.colours
+
     def enter(self, picture: Array, valid: Array | None, dtype: type) -> Array:
         """A picture with its channels last, as the solver's array with its channels first. Invalid pixels are 0."""
         centred = np.subtract(np.moveaxis(picture, -1, 0), self._column(self.offset, picture), order="C")
@@ -33,9 +37,9 @@ class Units:
     def rotate_back(self, x: Array) -> Array:
         return x if self.colours is None else np.einsum("kc,k...->c...", self.colours.astype(x.dtype), x)
 
-    def black(self, like: Array) -> Array:
-        """Where the picture's zero lies in each of its own channels."""
-        return self._column(-self.offset / self.scale, like).astype(like.dtype)
+    def level(self, value: Array | float, like: Array) -> Array:
+        """Where a value of the picture lies in each of its own channels."""
+        return self._column((value - self.offset) / self.scale, like).astype(like.dtype)
 
     @staticmethod
     def _column(values: Array, like: Array) -> Array:

@@ -138,15 +138,16 @@ def test_textbook_operator_has_its_adjoint(lopsided, boundary, shape):
 
 
 def state_for(b, kernel, **changes):
-    request = Request(3.0, None, 1.0, "analysis", None, False, "dppm", 1e-6, 100, kernel, "unknown", False)
+    request = Request(3.0, None, 1.0, "analysis", None, False, "dppm", 1e-6, 100, kernel, "unknown")
     request, piece = dataclasses.replace(request, **changes), (b[..., None], None)
-    problem = build(piece, [(request.boundary,) * 2] * 2, request, calibrate([piece], request, whole=True), Crew())
+    chosen, grounds = calibrate([piece], request, whole=True)
+    problem = build(grounds.readings[0], [(request.boundary,) * 2] * 2, request, chosen, Crew())
     problem.reweight(1.0)
     return problem.state
 
 
 @pytest.mark.parametrize(
-    "changes", [{}, {"boundary": "periodic"}, {"boundary": "reflect", "poisson": True, "nonneg": True}]
+    "changes", [{}, {"boundary": "periodic"}, {"boundary": "reflect", "sensor": "photons", "nonneg": True}]
 )
 def test_the_system_is_firmly_nonexpansive(small, lopsided, changes):
     system = _system.PlainSystem(state_for(np.abs(small), lopsided, **changes))

@@ -139,13 +139,13 @@ def test_inpainting_beats_biharmonic_interpolation(sharp):
 
 
 def test_nonneg_helps_on_a_black_background():
-    rng = np.random.default_rng(0)
-    stars = ndimage.gaussian_filter(2000.0 * (rng.random((80, 80)) < 0.01), 0.7)
-    kernel = cs.psf.gaussian(1.5)
-    b = cs.blur(stars, kernel, noise=2, seed=0)
+    truth, kernel = np.zeros((80, 80)), cs.psf.gaussian(1.5)
+    truth[8:72:5, 8:72] = truth[8:72, 8:72:7] = 200
+    b = cs.blur(truth, kernel, noise=2, seed=0)
     image = cs.deblur(b, kernel, nonneg=True).image
     assert image.min() >= 0
-    assert cs.psnr(stars, image) > cs.psnr(stars, np.maximum(cs.deblur(b, kernel).image, 0)) + 0.3
+    assert image.sum() == pytest.approx(truth.sum(), rel=0.01)
+    assert cs.psnr(truth, image) > cs.psnr(truth, np.maximum(cs.deblur(b, kernel).image, 0)) + 0.3
 
 
 def test_the_poisson_term_beats_richardson_lucy_at_its_best(sharp):

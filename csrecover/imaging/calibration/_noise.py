@@ -8,6 +8,7 @@ from scipy import fft
 
 from ..._checks import Array
 from .. import _fourier
+from ._patches import cut_patches
 from ._spectrum import falloff
 
 _PATCH_SIDES = {1: (32, 8, 2), 2: (8, 4, 2), 3: (4, 2)}  # tried in turn, until enough patches are wholly valid
@@ -23,7 +24,7 @@ def white_noise(samples: Sequence[Array], valid: Sequence[Array | None], kernel:
     """
     for side in _PATCH_SIDES[kernel.ndim]:
         shape = tuple(min(side, size) for size in samples[0].shape[1:])
-        patches = np.concatenate([_patches(x, known, shape) for x, known in zip(samples, valid, strict=True)])
+        patches = np.concatenate([cut_patches(x, known, shape) for x, known in zip(samples, valid, strict=True)])
         if len(patches) >= _ENOUGH_PATCHES:
             break
     if len(patches) == 0 or math.prod(shape) == 1:
@@ -52,20 +53,6 @@ def scattered_noise(samples: Sequence[Array], valid: Sequence[Array]) -> float:
         if differences.any():  # The first quartile of |N(0, 6)| is 0.78.
             estimates.append(float(np.quantile(differences[differences > 0], 0.25)) / 0.78)
     return min(estimates, default=0.0)
-
-
-def _patches(x: Array, valid: Array | None, shape: tuple[int, ...]) -> Array:
-    """The disjoint patches of all channels that are wholly valid and not constant."""
-
-    def cut(array: Array) -> Array:
-        windows = np.lib.stride_tricks.sliding_window_view(array, shape, axis=tuple(range(1, array.ndim)))
-        return windows[(slice(None), *(slice(None, None, side) for side in shape))].reshape(-1, math.prod(shape))
-
-    patches = cut(x)
-    useful = (patches != patches[:, :1]).any(axis=1)
-    if valid is not None:
-        useful &= cut(np.broadcast_to(valid, x.shape)).all(axis=1)
-    return patches[useful].reshape(-1, *shape)
 
 
 def _expected_signal(kernel: Array, shape: tuple[int, ...]) -> Array:

@@ -17,6 +17,8 @@ from ..priors._prior import Spectra
 
 _LOWEST_FITTED = 0.03  # squared frequency; below it lie the window's leakage and the picture's layout
 _BINS = 48
+_FEW_HOLES = 0.02
+_FADE, _LEAST_LEFT = 9, 0.2  # the half-width of a window's rise beside a hole, and the share of it that must remain
 _PROBE_SIDE = {1: 4096, 2: 128, 3: 32}  # of the grid of frequencies over which the model is averaged
 
 
@@ -35,22 +37,49 @@ class Periodogram:
     gain: Array  # |K|², as the window smears it
     fitted: Array  # whether the frequency is high enough to be trusted
     averaged: int  # how many samples the power is the mean of
+    clean: bool  # whether it is free of filled holes, which would pass for correlated noise
 
 
-def periodogram(samples: Sequence[Array], kernel: Array, *, periodic: bool) -> Periodogram:
-    """The mean over `samples`, which have one shape and their channels first."""
+def periodogram(
+    samples: Sequence[Array], valid: Sequence[Array | None], kernels: Array, *, periodic: bool
+) -> Periodogram:
+    """The mean over `samples`, which have one shape and their channels first, and over `kernels`.
+
+    The window goes around any holes, as long as that leaves enough of the picture.
+    """
     shape = samples[0].shape[1:]
-    gain = _fourier.power(_fourier.transfer(kernel, shape))
+    gain = np.mean([_fourier.power(_fourier.transfer(kernel, shape)) for kernel in kernels], axis=0)
+    tapers = [np.ones(size) if periodic else _taper(size) for size in shape]
+    missing = float(np.mean([0 if known is None else 1 - known.mean() for known in valid]))
+    windows = _around_holes(valid, functools.reduce(np.multiply.outer, tapers)) if missing else None
     samples = [x - x.mean(tuple(range(1, x.ndim)), keepdims=True) for x in samples]
-    if not periodic:
-        tapers = [_taper(size) for size in shape]
+    if windows is not None:
+        samples = [x * window for x, window in zip(samples, windows, strict=True)]
+        overlap = fft.irfftn(_fourier.power(_fourier.forward(windows)).mean(axis=0), shape) / math.prod(shape)
+    elif not periodic:
         samples = [x * functools.reduce(np.multiply.outer, tapers) for x in samples]
         overlaps = [fft.ifft(_fourier.power(fft.fft(taper))).real / len(taper) for taper in tapers]
-        gain = np.abs(fft.rfftn(fft.irfftn(gain, shape) * functools.reduce(np.multiply.outer, overlaps)))
+        overlap = functools.reduce(np.multiply.outer, overlaps)
+    if windows is not None or not periodic:
+        gain = np.abs(fft.rfftn(fft.irfftn(gain, shape) * overlap))
     axes = _fourier.frequencies(shape)
     squared = _fourier.laplacian(axes)
     power = np.mean([_fourier.power(_fourier.forward(x)) for x in samples], axis=0) / math.prod(shape)
-    return Periodogram(power, np.sqrt(squared), falloff(axes), gain, squared > _LOWEST_FITTED, len(samples))
+    clean = windows is not None or missing < _FEW_HOLES
+    return Periodogram(power, np.sqrt(squared), falloff(axes), gain, squared > _LOWEST_FITTED, len(samples), clean)
+
+
+def _around_holes(valid: Sequence[Array | None], taper: Array) -> Array | None:
+    """A smooth window for each sample that is 0 at its holes, with a mean square of 1. None if too little is left."""
+    from scipy.ndimage import minimum_filter, uniform_filter
+
+    windows = np.stack([taper] * len(valid))
+    for window, known in zip(windows, valid, strict=True):
+        if known is not None:
+            away = minimum_filter(known, 2 * _FADE - 1).astype(float)
+            window *= uniform_filter(uniform_filter(away, _FADE), _FADE)
+    left = np.mean(windows**2)
+    return windows / math.sqrt(left) if left > _LEAST_LEFT else None
 
 
 def amplitudes(observed: Periodogram, variance: float) -> Array:

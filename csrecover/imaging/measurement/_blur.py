@@ -6,44 +6,95 @@ import numpy as np
 
 from ..._checks import Array
 from .. import _fourier
+from .._fitted import FITTED
 from .._grid import Grid, Sides
 from .._request import Request
 from ..calibration._blur import Calibration
-from ..calibration._crops import Piece
-from ..calibration._holes import fill_holes
+from ..sensors._reading import Reading
 from ..splitting._block import Block
 from ..splitting._problem import Measurement
 from ._constraint import Constraint
+from ._data import Data
 from ._gaussian import gaussian_term
+from ._light import drained, without_debts
 from ._poisson import poisson_term
-from ._wiener import wiener_start
+from ._start import start_and_glare
 
 _DATA_TERMS = {"gaussian": gaussian_term, "poisson": poisson_term}
+_DEBT_REACH = 3  # pixels
+_DEEPEST = 0.5  # of the noise; what needs more did not come from noise
 
 
-def blurred(piece: Piece, sides: Sequence[Sides], request: Request, chosen: Calibration, workers: int) -> Measurement:
-    (picture, valid), units, dtype = piece, chosen.units, request.dtype
-    grid = Grid(picture.shape[:-1], request.kernel.shape, sides)
-    K = _fourier.transfer(request.kernel.astype(dtype), grid.shape)
-    b = units.enter(picture, valid, dtype)
-    known = np.ones((1, *grid.picture), bool) if valid is None else np.moveaxis(valid, -1, 0)
-    if not known.all():
-        b = units.rotate(fill_holes(units.rotate_back(b), known))
-    b, known = grid.extend(b), grid.embed(known)
-    start = wiener_start(b, None if known.all() else np.max(known, axis=0), K, chosen.amplitudes, workers)
+def blurred(
+    reading: Reading, sides: Sequence[Sides], request: Request, chosen: Calibration, workers: int
+) -> Measurement:
+    units, dtype, kernel = chosen.units, request.dtype, request.kernel
+    grid = Grid(reading.light.shape[:-1], kernel.shape, sides)
+    b, precision, noise = grid.extend(units.enter(reading.light, None, dtype)), grid.flags(reading.valid), None
+    if request.kernels is None:
+        K = own = _fourier.transfer(kernel.astype(dtype), grid.shape)
+    else:
+        own = np.stack([_fourier.transfer(each.astype(dtype), grid.shape) for each in request.kernels])
+        K = _fourier.mixing(own, units.rotation)
+    start, glare = start_and_glare(reading, b, own, grid, request, chosen, workers)
 
-    mu = chosen.prior.metric
-    term = _DATA_TERMS[chosen.sensor](b, known, K, request.kernel, mu, units)
+    variance: Array | float = 1.0
+    if reading.noise is not None:
+        variance = grid.extend(np.square(np.moveaxis(reading.noise, -1, 0) / units.scale).astype(dtype))
+        noise = _noise_in_result(variance, kernel, units.rotation)
+    if glare is not None:  # The shape of a light is not known, so neither is what it adds to its rim.
+        variance = variance + np.square(FITTED["glare"] * glare)
+    if isinstance(variance, np.ndarray):
+        precision = precision / variance
+
+    mu, clipped = chosen.prior.metric, None if reading.clipped is None else grid.flags(reading.clipped)
+    term = _DATA_TERMS[chosen.sensor.term](Data(b, precision, clipped, K, kernel, units, chosen.sensor), chosen.prior)
     blocks: list[Block] = [] if term is None else [term]
-    if request.nonneg or grid.has_mirror:
-        blocks.append(Constraint(b, grid, (0.37 if grid.has_mirror else 0.1) * mu, units, nonneg=request.nonneg))
+    black = _black(reading, request, chosen)
+    if black is not None or grid.has_mirror:
+        metric = (0.37 if grid.has_mirror else FITTED["nonneg.metric"]) * mu
+        blocks.append(Constraint(b, grid, metric, units, black))
     # A mirrored margin is not penalised a second time. Nor, unless the problem is given, is the part of an unknown
     # one that no pixel sees: smoothing it would take most of the iterations and change nothing in the picture.
-    penalised = grid.unmirrored() if request.lam is not None else grid.unmirrored() & grid.seen(request.kernel)
+    penalised = grid.unmirrored() if request.lam is not None else grid.unmirrored() & grid.seen(kernel)
 
     def leave(x: Array) -> Array:
-        result = units.leave(x[grid.inside])
-        return np.maximum(result, 0) if request.nonneg else result
+        light = units.leave(x[grid.inside])
+        if black is not None:
+            light = without_debts(light - black, _DEBT_REACH)
+            if request.adapts and request.nonneg and chosen.sensor.linear:
+                misfit = _fourier.convolve(units.rotate_back(x), own, workers) - units.rotate_back(b)
+                exact = np.broadcast_to(grid.flags(reading.exact), misfit.shape)
+                excess = [
+                    each.sum(where=at, dtype=float) / max(at.sum(), 1) for each, at in zip(misfit, exact, strict=True)
+                ]
+                light = drained(light, units.scale * np.array(excess), _DEEPEST * chosen.sensor.least)
+            light += black
+        return chosen.sensor.shown(light)
 
     least_squares = (K, _fourier.forward(b, workers)) if term is None else None
-    return Measurement(blocks, least_squares, grid.mirror(start), penalised, leave)
+    rounds = int(reading.noise is not None or clipped is not None)  # The start knows of neither.
+    return Measurement(blocks, least_squares, grid.mirror(start), penalised, leave, noise, rounds)
+
+
+def _black(reading: Reading, request: Request, chosen: Calibration) -> Array | None:
+    """For each channel, the level that the result may not fall below."""
+    levels = [np.full(reading.light.shape[-1], request.offset)] if request.nonneg else []
+    sensor = chosen.sensor
+    if chosen.on_background or (sensor.varies and not request.nonneg):
+        from scipy.ndimage import uniform_filter
+
+        smooth = uniform_filter(reading.light.astype(float), (3,) * request.kernel.ndim + (1,))
+        darkest = smooth.min(axis=tuple(range(request.kernel.ndim)))
+        # Where photon noise would vanish there is no light. That level is not well known, so go as far again.
+        levels.append(darkest if chosen.on_background else np.minimum(darkest, sensor.dark - 2 * sensor.span))
+    return np.max(levels, axis=0) if levels else None
+
+
+def _noise_in_result(variance: Array, kernel: Array, rotation: Array) -> Array:
+    """Each pixel of the result draws on all that its light fell on. `variance` has the picture's own channels."""
+    variance = np.einsum("kc,c...->k...", np.square(rotation).astype(variance.dtype), variance)
+    spread = _fourier.transfer(
+        (np.abs(kernel) / np.abs(kernel).sum()).astype(variance.dtype), variance.shape[1:]
+    ).conj()
+    return np.sqrt(np.maximum(_fourier.convolve(variance, spread), variance.min()))

@@ -9,12 +9,12 @@ from ..splitting._block import PixelBlock
 
 
 class Constraint(PixelBlock):
-    """The picture repeats itself in the grid's mirrored margins and, if `nonneg`, is nowhere below black."""
+    """The picture repeats itself in the grid's mirrored margins and is nowhere below `black`, if that is given."""
 
-    def __init__(self, like: Array, grid: Grid, mu: float, units: Units, *, nonneg: bool) -> None:
+    def __init__(self, like: Array, grid: Grid, mu: float, units: Units, black: Array | None = None) -> None:
         super().__init__(like, mu)
         self._grid, self._units = grid, units
-        self._black = units.black(like) if nonneg else None
+        self._black = None if black is None else units.level(black, like)
         self._share = 1 / grid.mirror(grid.fold(np.ones(grid.shape, like.dtype))) if grid.has_mirror else None
 
     def prox(self, p: Array, out: Array) -> None:

@@ -1,32 +1,38 @@
-"""White Gaussian noise."""
+"""Gaussian noise."""
 
 import numpy as np
 
 from ..._checks import Array
 from .._units import Units
+from ..priors._prior import Prior
 from ..splitting._block import PixelBlock
+from ._data import Data
 
 
 class GaussianData(PixelBlock):
-    """½‖y − b‖² over the valid pixels of y = K x. `valid` has one channel, or one for each of the picture's own."""
+    """½ Σ precision · (y − b)² for y = K x. Where b is `clipped`, only a y below it counts."""
 
-    def __init__(self, b: Array, valid: Array, K: Array, mu: float, units: Units) -> None:
+    def __init__(
+        self, b: Array, precision: Array, K: Array, mu: float, units: Units, clipped: Array | None = None
+    ) -> None:
         super().__init__(b, mu, K)
-        self._b, self._gain = b, valid.astype(b.dtype) / (1 + mu)
-        self._units = units if len(valid) > 1 else None
+        precision = precision.astype(b.dtype)
+        self._b, self._gain = b, precision / (precision + mu)
+        self._least = None if clipped is None else np.where(clipped, 0, -np.inf).astype(b.dtype)
+        self._units = units if len(precision) > 1 or clipped is not None else Units(units.offset, units.scale)
 
     def prox(self, p: Array, out: Array) -> None:
-        np.subtract(self._b, p, out=out)
-        if self._units is None:
-            out *= self._gain
-        else:
-            out[...] = self._units.rotate(self._gain * self._units.rotate_back(out))
-        out += p
+        pull = self._units.rotate_back(np.subtract(self._b, p, out=out))
+        if self._least is not None:
+            np.maximum(pull, self._least, out=pull)
+        pull *= self._gain
+        np.add(p, self._units.rotate(pull), out=out)
 
 
-def gaussian_term(b: Array, valid: Array, K: Array, kernel: Array, mu: float, units: Units) -> GaussianData | None:
-    """The term beside a prior whose metric is `mu`. None if it is plain least squares, which needs no block."""
-    if valid.all():
+def gaussian_term(data: Data, prior: Prior) -> GaussianData | None:
+    """None if it is plain least squares, which needs no block."""
+    if data.clipped is None and data.K.ndim <= data.b.ndim and (data.precision == 1).all():
         return None
     # Observed pixels would like a metric of 1. The others move only if, through K, it is not far above μ.
-    return GaussianData(b, valid, K, min(0.75 * mu**0.5, mu / float(np.square(kernel).sum())), units)
+    metric = prior.data_metric or min(0.75 * prior.metric**0.5, prior.metric / float(np.square(data.kernel).sum()))
+    return GaussianData(data.b, data.precision, data.K, metric, data.units, data.clipped)

@@ -32,7 +32,7 @@ class Sensed:
         term = OperatorTerm(self.sensing, self.b, self.envelope, mu)
         blocks: list[Block] = [term]
         if nonneg:
-            blocks.append(Constraint(self.start, grid, metric, self.units, nonneg=True))
+            blocks.append(Constraint(self.start, grid, metric, self.units, np.zeros(1)))
 
         def leave(x: Array) -> Array:
             picture = self.units.leave(x[grid.inside])

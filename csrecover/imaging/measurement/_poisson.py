@@ -3,29 +3,38 @@
 import numpy as np
 
 from ..._checks import Array
-from .._units import Units
+from ..priors._prior import Prior
+from ..sensors._counter import PhotonCounter
 from ..splitting._block import PixelBlock
+from ._data import Data
 
 
 class PoissonData(PixelBlock):
-    """Σ (y − b log y) over the valid pixels of y = K x, in photons."""
+    """Σ (y − b log y) over the valid pixels of y = K x, in photons. Where b is clipped, only a y below it counts.
 
-    def __init__(self, b: Array, valid: Array, K: Array, mu: float, units: Units) -> None:
-        super().__init__(b, mu, K)
-        self._units, self._valid = units, valid
-        self._black = units.black(b)
-        self._slope = units.scale / mu
-        self._term = 4 * self._slope * np.maximum(units.rotate_back(b) - self._black, 0)
+    The variance of the read noise is added to both y and b, which gives such counts the right mean and variance. A b
+    that is still negative would make its term concave, so the tangent at the expected y stands in for that.
+    """
+
+    def __init__(self, data: Data, mu: float) -> None:
+        super().__init__(data.b, mu, data.K)
+        sensor, units, self._valid, self._clipped = data.sensor, data.units, data.precision > 0, data.clipped
+        assert isinstance(sensor, PhotonCounter)
+        self._units, self._black = units, units.level(sensor.dark - sensor.read**2 / sensor.gain, data.b)
+        photons, b = units.scale / sensor.gain, units.rotate_back(data.b) - self._black  # in one unit
+        self._kink = self._black + (photons - np.minimum(b, 0) * data.precision) / mu
+        self._term = 4 * photons / mu * np.maximum(b, 0)
 
     def prox(self, p: Array, out: Array) -> None:
         q = self._units.rotate_back(p)
-        shifted = q - (self._black + self._slope)
+        shifted = q - self._kink
         # The positive root of y² − shifted·y − term/4, in the form that does not cancel.
         both = np.sqrt(shifted * shifted + self._term) + np.abs(shifted) + 1e-30
-        root = np.where(shifted > 0, both, self._term / both) / 2
-        out[...] = self._units.rotate(np.where(self._valid, root + self._black, q))
+        y = np.where(shifted > 0, both, self._term / both) / 2 + self._black
+        if self._clipped is not None:
+            np.maximum(y, q, out=y, where=self._clipped)
+        out[...] = self._units.rotate(np.where(self._valid, y, q))
 
 
-def poisson_term(b: Array, valid: Array, K: Array, kernel: Array, mu: float, units: Units) -> PoissonData:
-    """The term beside a prior whose metric is `mu`."""
-    return PoissonData(b, valid, K, 0.23 * mu**0.75, units)
+def poisson_term(data: Data, prior: Prior) -> PoissonData:
+    return PoissonData(data, prior.data_metric or 0.23 * prior.metric**0.75)

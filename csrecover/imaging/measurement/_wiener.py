@@ -4,6 +4,7 @@ import numpy as np
 
 from ..._checks import Array
 from .. import _fourier
+from .._units import Units
 from ..calibration._spectrum import falloff
 
 _BOLDNESS = 2.9  # The start keeps more detail than the model would, since reweighting can only find what is there.
@@ -11,18 +12,38 @@ _GRADIENT_STEPS = 10
 _LEAST_PRECISION = 2e-4  # bounds the preconditioner at the lowest frequencies
 
 
-def wiener_start(b: Array, valid: Array | None, K: Array, amplitudes: Array, workers: int = 1) -> Array:
-    """`b` lies on the grid and has unit noise. Where it is not `valid` it holds a first guess."""
-    shape = b.shape[1:]
-    prior = np.multiply.outer((_BOLDNESS * amplitudes).astype(b.dtype), falloff(_fourier.frequencies(shape)))
+def wiener_start(b: Array, missing: Array | None, K: Array, amplitudes: Array, workers: int = 1) -> Array:
+    """`b` lies on the grid and has unit noise. Where it is `missing` it holds a first guess."""
+    prior = _prior(amplitudes, b)
     covariance = prior * _fourier.power(K) + 1
-    if valid is not None:
-        b = _most_likely(b, ~valid, covariance, workers)
+    if missing is not None:
+        b = _most_likely(b, missing, covariance, workers)
+    return _filtered(b, K.conj() * (prior / covariance), workers)
+
+
+def joint_wiener_start(
+    b: Array, missing: Array | None, own: Array, units: Units, amplitudes: Array, workers: int
+) -> Array:
+    """The same where each of the picture's channels has its `own` K."""
+    if missing is not None:
+        covariance = _prior(amplitudes @ units.rotation**2, b) * _fourier.power(own) + 1
+        b = units.rotate(_most_likely(units.rotate_back(b), missing, covariance, workers))
+    K = _fourier.mixing(own, units.rotation)
+    inverse = _fourier.inverse_of_sum([_fourier.gram(K, b.ndim), 1 / _prior(amplitudes, b)], b.ndim)
+    return _filtered(b, np.einsum("kc...,cl...->kl...", inverse.astype(b.dtype), K.conj()), workers)
+
+
+def _prior(amplitudes: Array, like: Array) -> Array:
+    return np.multiply.outer((_BOLDNESS * amplitudes).astype(like.dtype), falloff(_fourier.frequencies(like.shape[1:])))
+
+
+def _filtered(b: Array, multiplier: Array, workers: int) -> Array:
+    """The mean passes as it is."""
     spectrum = _fourier.forward(b, workers)
     mean = spectrum.reshape(len(b), -1)[:, 0].copy()
-    spectrum *= K.conj() * (prior / covariance)
+    spectrum = np.ascontiguousarray(_fourier.times(multiplier, spectrum, overwrite=True))
     spectrum.reshape(len(b), -1)[:, 0] = mean
-    return _fourier.inverse(spectrum, shape, workers)
+    return _fourier.inverse(spectrum, b.shape[1:], workers)
 
 
 def _most_likely(b: Array, missing: Array, covariance: Array, workers: int) -> Array:

@@ -36,7 +36,7 @@ def frame_prior(evidence: Evidence, options: Options, lam: float | None) -> Fram
     elif lam is None:
         assert evidence.spectra is not None
         bands = describe_bands(levels, evidence.spectra)
-        weights = adaptive_weights(levels, bands, options.smoothing, photons=evidence.photons)
+        weights = adaptive_weights(levels, bands, options.smoothing, evidence.sensor)
         lam = float(options.smoothing * (1.26 * bands.share[0, 0] * math.sqrt(bands.energy[0])) / bands.level[0, 0])
         objective = objective_per_pixel(bands, options.smoothing)
     else:

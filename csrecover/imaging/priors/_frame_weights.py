@@ -13,6 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._checks import Array
+from .._fitted import FITTED
 from ._bands import Bands
 from ._frames import Level
 from ._mixing import band_mixing
@@ -38,7 +39,7 @@ class Weights:
     ignored: float = SHRINKAGE_IGNORED
 
 
-def adaptive_weights(levels: Sequence[Level], bands: Bands, smoothing: float, *, photons: bool) -> list[Weights]:
+def adaptive_weights(levels: Sequence[Level], bands: Bands, smoothing: float, sensor: str) -> list[Weights]:
     ndim, channels = levels[0].ndim, len(bands.level)
     depth = np.concatenate([np.full(len(level.orders), level.depth) for level in levels])
     relative, unit = np.clip(bands.noise / bands.level, 0.02, 3), bands.level * np.sqrt(bands.energy)
@@ -48,8 +49,9 @@ def adaptive_weights(levels: Sequence[Level], bands: Bands, smoothing: float, *,
     top = top * bands.share**0.44 * determined**0.53 * relative**0.18
     top[1:] *= 2.1  # The later channels hold differences of colour, which are smooth.
     floor = 0.72 * unit * bands.share**0.53 * (bands.error / bands.noise) ** 0.32 / relative
-    if photons:  # The bright parts carry more noise than the mean count says.
-        top, floor = 1.4 * top, 4 * floor
+    if sensor != "linear":
+        top, floor = FITTED[f"{sensor}.top"] * top, FITTED[f"{sensor}.floor"] * floor
+        top[1:] *= FITTED[f"{sensor}.colour"]
     mu = 0.44 * smoothing * bands.share**0.84 * determined**0.39 / relative**1.18 / bands.level**2
 
     shares = np.eye(channels)

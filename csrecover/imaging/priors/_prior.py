@@ -3,9 +3,11 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import ClassVar
 
 from ..._checks import Array
 from ..splitting._block import Penalty
+from ..splitting._problem import Pilot
 from ..splitting._threads import Team
 
 
@@ -25,7 +27,7 @@ class Evidence:
     detail: float  # the mean difference between neighbouring pixels
     contrast: Array  # of each channel, as a share of the first one's
     spectra: Spectra | None = None  # known for a blur
-    photons: bool = False  # whether the bright parts carry more noise than the unit
+    sensor: str = "linear"
     parts: int = 1  # 2 if the channels are real and imaginary parts in turn
 
     @property
@@ -41,6 +43,17 @@ class Prior(ABC):
     metric: float  # a typical μ of its terms
     objective: float  # the size of the objective per pixel
     adaptive: bool  # whether its weights are to be set again from a pilot run
+
+    pilot: ClassVar[Pilot] = Pilot()
+
+    @property
+    def data_metric(self) -> float | None:
+        """The μ that it wants for a data term, if that is not to follow from `metric`."""
+        return None
+
+    def objective_at(self, start: Array) -> float:
+        """`objective`, for the piece that starts from this x."""
+        return self.objective
 
     @abstractmethod
     def penalties(self, shape: Sequence[int], dtype: type, team: Team) -> list[Penalty]:

@@ -12,10 +12,11 @@ from ..._checks import Array
 from ...monotone import Monitor, asks_to_stop, progress_bar, shows_progress
 from .._layout import Layout, result_dtype
 from .._request import Request
-from .._result import DeblurResult, Outcome, verdict
-from ..calibration._blur import Calibration, calibrate
+from .._result import DeblurResult, Outcome, verdict, with_doubts
+from ..calibration._blur import Calibration
 from ..calibration._crops import Piece, crops
 from ..splitting._threads import available_threads
+from ._choice import choose
 from ._piece import restore
 from ._tiles import Tiling, worst
 
@@ -51,7 +52,7 @@ def deblur_eagerly(
     pictures, canvas = layout.colours(layout.standard(observed)), _Canvas(observed, layout, callback)
     places = crops(pictures.shape, request.kernel.shape)
     samples = [(pictures[place], None if valid is None else valid[place]) for place in places]
-    chosen = calibrate(samples, request, whole=samples[0][0].shape == pictures.shape[1:])
+    chosen = choose(samples, request, whole=samples[0][0].shape == pictures.shape[1:])
     tiling = Tiling.of(pictures.shape[1:-1], pictures.shape[-1], request, tile)
     count = 1 if request.model == "synthesis" else len(pictures) * len(tiling.places)
 
@@ -76,6 +77,7 @@ def deblur_eagerly(
                 if canvas.report():
                     break
         outcome = worst(outcomes) if len(outcomes) == count else replace(worst(outcomes), success=False)
+    outcome = with_doubts(outcome, chosen.doubts)
     return DeblurResult(
         image=canvas.image,
         lam=chosen.lam,
@@ -87,6 +89,9 @@ def deblur_eagerly(
         tiles=count,
         history=outcome.history,
         _observed=observed,
+        defects=outcome.defects,
+        clipped=outcome.clipped,
+        _doubts=outcome.doubts,
     )
 
 

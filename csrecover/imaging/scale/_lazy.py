@@ -9,13 +9,14 @@ import dask.array as da
 import numpy as np
 
 from ..._checks import Array, numeric
-from ..._result import warn_stopped_short
+from ..._result import warn_doubtful, warn_stopped_short
 from ...monotone import Monitor
 from .._layout import Layout, check_mask, check_values, result_dtype
 from .._request import Request
-from .._result import DeblurResult, Outcome, verdict
-from ..calibration._blur import Calibration, calibrate
+from .._result import DeblurResult, Outcome, verdict, with_doubts
+from ..calibration._blur import Calibration
 from ..calibration._crops import Piece, crops
+from ._choice import choose
 from ._tiles import Tiling, worst
 
 
@@ -53,12 +54,12 @@ def deblur_lazily(image: Any, mask: Any, layout: Layout, request: Request, tile:
         restored = da.concatenate([restored, alpha], axis=-1).rechunk({-1: -1})
 
     summary = dask.delayed(_summarise)(
-        outcomes.map_blocks(_report, meta=outcomes._meta).to_delayed(False).ravel().tolist()
+        outcomes.map_blocks(_report, meta=outcomes._meta).to_delayed(False).ravel().tolist(), chosen.doubts
     )
     return DeblurResult(
         image=layout.original(restored),
         lam=chosen.lam if request.lam is None else request.lam,
-        noise=chosen.noise if request.noise is None else request.noise,
+        noise=chosen.noise if request.noise is None or request.sensor == "photons" else request.noise,
         success=summary.success,
         message=dask.delayed(verdict)(summary, request, False),
         nit=summary.nit,
@@ -66,6 +67,9 @@ def deblur_lazily(image: Any, mask: Any, layout: Layout, request: Request, tile:
         tiles=len(frames) * len(tiling.places),
         history=summary.history,
         _observed=image,
+        defects=summary.defects,
+        clipped=summary.clipped,
+        _doubts=summary.doubts,
     )
 
 
@@ -82,8 +86,11 @@ def _overlapping(array: Any, tiling: Tiling) -> Any:
 
 def _calibrate(samples: Sequence[Piece], request: Request, whole: bool) -> Calibration:
     for picture, valid in samples:
-        check_values(picture, valid, poisson=request.poisson)
-    return calibrate(samples, request, whole=whole)
+        check_values(picture, valid)
+    chosen = choose(samples, request, whole=whole)
+    for doubt in chosen.doubts:  # Whoever computes the image alone never sees `message`.
+        warn_doubtful(doubt)
+    return chosen
 
 
 def _restore(
@@ -95,11 +102,13 @@ def _restore(
     real: type,
     block_id: Sequence[int] = (),
 ) -> Array:
-    check_values(block, valid, poisson=request.poisson)
+    check_values(block, valid)
     piece = (block[0], None if valid is None else valid[0])
     outcome = tiling.restore(piece, block_id[1:-1], request, chosen, Monitor(request.max_iter))
     if not outcome.success:  # Whoever computes the image alone never sees `success`.
         warn_stopped_short(f"tile {block_id[:-1]} {verdict(outcome, request, False)}")
+    for doubt in outcome.doubts:
+        warn_doubtful(doubt)
     return np.full((1,) * block.ndim, replace(outcome, image=outcome.image.astype(real, order="C")))
 
 
@@ -111,5 +120,5 @@ def _report(held: Array) -> Array:
     return np.full(held.shape, replace(held.item(), image=None))
 
 
-def _summarise(reports: Sequence[Array]) -> Outcome:
-    return worst([held.item() for held in reports])
+def _summarise(reports: Sequence[Array], causes: Sequence[str]) -> Outcome:
+    return with_doubts(worst([held.item() for held in reports]), causes)

@@ -2,28 +2,82 @@
 
 import contextlib
 from collections.abc import Sequence
+from dataclasses import replace
 
+import numpy as np
+
+from ..._checks import Array
 from ...monotone import Monitor
+from .. import _fourier
 from .._grid import Sides
 from .._request import Request
 from .._result import Outcome
 from ..calibration._blur import Calibration
 from ..calibration._crops import Piece
+from ..calibration._result_doubts import MISFITS, RINGS, misfits, rings
+from ..calibration._skew import SKEW_TO_KEEP, skew
 from ..measurement._blur import blurred
+from ..sensors._reading import Reading, read
 from ..splitting._problem import Problem, solve
 from ..splitting._threads import Crew
 
 
 def restore(
-    piece: Piece, sides: Sequence[Sides], request: Request, chosen: Calibration, monitor: Monitor, threads: int = 1
+    piece: Piece,
+    sides: Sequence[Sides],
+    request: Request,
+    chosen: Calibration,
+    monitor: Monitor,
+    threads: int = 1,
+    core: tuple[slice, ...] = (),
 ) -> Outcome:
-    branched = request.poisson or piece[1] is not None or any(low != "periodic" for low, _ in sides)
+    """Only the `core` of the piece is kept, and its flaws counted."""
+    reading = read(piece, chosen.sensor, request)
+    if chosen.otherwise is not None and skew(reading, chosen.units.scale, request.kernel) < SKEW_TO_KEEP:
+        chosen = chosen.otherwise
+    prior = chosen.prior
+    plain = reading.exact is None and reading.noise is None and request.kernels is None
+    branched = not plain or any(low != "periodic" for low, _ in sides)
     with contextlib.closing(Crew(threads, piece[0].size, branched=branched)) as crew:
-        return solve(build(piece, sides, request, chosen, crew), request, monitor, adaptive=chosen.prior.adaptive)
+        problem = build(reading, sides, request, chosen, crew)
+        outcome = solve(problem, request, monitor, prior.pilot if prior.adaptive else None)
+    defects, clipped = (
+        0 if flags is None else int(flags[core].any(axis=-1).sum()) for flags in (reading.defects, reading.clipped)
+    )
+    checked = request.adapts and not request.doubts and not monitor.cancelled
+    doubts = _doubts(reading, outcome, problem, request, chosen) if checked else ()
+    return replace(outcome, image=outcome.image[core], defects=defects, clipped=clipped, doubts=doubts)
 
 
-def build(piece: Piece, sides: Sequence[Sides], request: Request, chosen: Calibration, crew: Crew) -> Problem:
+def build(reading: Reading, sides: Sequence[Sides], request: Request, chosen: Calibration, crew: Crew) -> Problem:
     """The problem for one piece, at its start."""
-    measurement = blurred(piece, sides, request, chosen, crew.fft_workers)
+    measurement = blurred(reading, sides, request, chosen, crew.fft_workers)
     penalties = chosen.prior.penalties(measurement.start.shape, request.dtype, crew.strips)
-    return Problem(penalties, measurement, chosen.prior.objective, crew)
+    return Problem(penalties, measurement, chosen.prior.objective_at(measurement.start), crew)
+
+
+def blurred_again(problem: Problem, shape: Sequence[int], request: Request, chosen: Calibration) -> Array:
+    """The light that the present x would give, for a reading of this shape."""
+    units = chosen.units
+    x = units.rotate_back(problem.state.image)
+    K = np.stack([_fourier.transfer(kernel.astype(x.dtype), x.shape[1:]) for kernel in request.each_kernel])
+    return units.leave(units.rotate(_fourier.convolve(x, K)))[tuple(map(slice, shape))]
+
+
+def _doubts(
+    reading: Reading, outcome: Outcome, problem: Problem, request: Request, chosen: Calibration
+) -> tuple[str, ...]:
+    before, after = reading.light, outcome.image
+    if not chosen.sensor.linear:  # Much as they are shown, but without the clipping that would hide an overshoot.
+        after = chosen.units.leave(problem.state.image)[tuple(map(slice, before.shape))]
+        before, after = np.sqrt(np.maximum(before, 0)), np.sqrt(np.maximum(after, 0))
+    # Peaks rightly pass the input's range, and have an echo at their own width.
+    if chosen.otherwise is None and rings(
+        before, after, reading.exact, max(request.kernel.shape), photograph=not chosen.sensor.linear
+    ):
+        return (RINGS,)
+    if request.nonneg or chosen.otherwise is not None:  # Without a constraint the data are always met.
+        fitted = blurred_again(problem, reading.light.shape, request, chosen)
+        if outcome.success and request.smoothing <= 1 and misfits(reading, fitted, chosen.units.scale):
+            return (MISFITS,)
+    return ()

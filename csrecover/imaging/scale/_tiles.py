@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -16,6 +17,7 @@ from ..calibration._crops import Piece
 from ._piece import restore
 
 _MAX_UNTILED = 1_500_000  # pixels times channels; the solver takes about 200 bytes for each
+_DOUBTFUL_SHARE = 0.25  # of the tiles; a wrong kernel shows in most of those that have any detail
 _TILE_SIDE = {1: 2**18, 2: 600, 3: 128}  # with the overlaps
 
 
@@ -79,8 +81,8 @@ class Tiling:
         """Restore what `read` gave, and keep its core. What lies beyond a cut is unknown to the tile."""
         overlaps = self.overlaps(place)
         sides = [("unknown" if low else self.boundary, "unknown" if high else self.boundary) for low, high in overlaps]
-        outcome = restore(piece, sides, request, chosen, monitor)
-        return replace(outcome, image=outcome.image[tuple(slice(before, -after or None) for before, after in overlaps)])
+        core = tuple(slice(before, -after or None) for before, after in overlaps)
+        return restore(piece, sides, request, chosen, monitor, core=core)
 
 
 def _halo(width: int, ndim: int) -> int:
@@ -89,5 +91,9 @@ def _halo(width: int, ndim: int) -> int:
 
 
 def worst(outcomes: Sequence[Outcome]) -> Outcome:
-    """The tile that speaks for all: one that failed, or else the one that took longest."""
-    return max(outcomes, key=lambda outcome: (not outcome.success, outcome.nit, outcome.residual))
+    """The tile that speaks for all: one that failed, or else the one that took longest. Counts are of all."""
+    raised = Counter(doubt for one in outcomes for doubt in one.doubts)
+    doubts = tuple(doubt for doubt, count in raised.items() if count >= _DOUBTFUL_SHARE * len(outcomes))
+    chosen = max(outcomes, key=lambda outcome: (not outcome.success, outcome.nit, outcome.residual))
+    defects, clipped = sum(one.defects for one in outcomes), sum(one.clipped for one in outcomes)
+    return replace(chosen, defects=defects, clipped=clipped, doubts=doubts)

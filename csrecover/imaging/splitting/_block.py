@@ -49,8 +49,15 @@ class Penalty(Block):
     def confine(self, region: Array) -> None:
         """Lift the penalty from the coefficients that are centred outside `region`."""
 
+    def expect(self, noise: Array) -> None:
+        """Take note that the noise varies. It is given by channel and pixel, as a multiple of the unit."""
+
     def reweight(self, strength: float) -> None:
         """Set the weights from the present coefficients, if the prior is one that adapts."""
+
+    def settle(self) -> bool:
+        """Take note that the pilot runs are over. Returns whether that has changed `energy`."""
+        return False
 
 
 class PixelBlock(Block):
@@ -60,7 +67,7 @@ class PixelBlock(Block):
 
     def __init__(self, like: Array, mu: float, transfer: Array | None = None) -> None:
         self.mu, self.transfer = mu, transfer
-        self.energy = mu if transfer is None else mu * _fourier.power(transfer)
+        self.energy = mu if transfer is None else mu * _fourier.gram(transfer, like.ndim)
         self.p, self.pull, self._c = np.zeros_like(like), np.zeros_like(like), np.zeros_like(like)
 
     @abstractmethod

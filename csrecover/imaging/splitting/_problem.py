@@ -13,8 +13,15 @@ from ._state import State
 from ._system import Iterate, iterates
 from ._threads import Crew
 
-_PILOT_TOL, _PILOT_LENGTH = 0.03, 20
-_PILOT_STRENGTH = 0.6  # Lighter weights keep the faint detail that the final ones should know of.
+
+@dataclass(frozen=True)
+class Pilot:
+    """The short runs from which an adaptive prior takes its weights."""
+
+    rounds: int = 1
+    length: int = 20
+    tol: float = 0.03
+    strength: float = 0.6  # Lighter weights keep the faint detail that the final ones should know of.
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,12 +33,18 @@ class Measurement:
     start: Array
     penalised: Array  # the part of the grid on which a prior acts
     picture: Callable[[Array], Array]  # from x to the user's picture, channels last
+    noise: Array | None = None  # what reaches each pixel of x, if that varies
+    rounds: int = 0  # of reweighting, which a poor start needs beyond the usual
 
 
 class Problem:
     def __init__(self, penalties: Sequence[Penalty], measurement: Measurement, objective: float, crew: Crew) -> None:
         """`objective` is the typical size of the objective per pixel, against which residuals are measured."""
         self.penalties, self._penalised, self._picture = penalties, measurement.penalised, measurement.picture
+        self.rounds = measurement.rounds
+        if measurement.noise is not None:
+            for penalty in penalties:
+                penalty.expect(measurement.noise)
         start, blocks = measurement.start, [*penalties, *measurement.blocks]
         self.state = State(blocks, start, objective * start.size, measurement.least_squares, crew)
 
@@ -43,6 +56,13 @@ class Problem:
             penalty.reweight(strength)
         self._confine()
         self.state.refresh(self.penalties)
+
+    def settle(self) -> None:
+        """End the pilot runs, and set the final weights."""
+        if sum(penalty.settle() for penalty in self.penalties):
+            self.state.rebalance()
+            self.state.refresh(self.penalties)
+        self.reweight(1.0)
 
     def keep_weights(self) -> None:
         """Make ready to run with the weights that the penalties were made with."""
@@ -81,14 +101,15 @@ class Problem:
         return True
 
 
-def solve(problem: Problem, options: Options, monitor: Monitor, *, adaptive: bool) -> Outcome:
-    """If the prior is `adaptive`, its weights are taken from the start, and again from a short pilot run."""
-    if not adaptive:
+def solve(problem: Problem, options: Options, monitor: Monitor, pilot: Pilot | None) -> Outcome:
+    """With a `pilot`, the weights are taken from the start, and again after each of its runs."""
+    if pilot is None:
         problem.keep_weights()
         return problem.finish(monitor, options)
-    problem.reweight(_PILOT_STRENGTH)
-    point = problem.approach(monitor, _PILOT_LENGTH, _PILOT_TOL)
-    if monitor.halted:
-        return problem.outcome(point, monitor, success=False)
-    problem.reweight(1.0)
+    for _ in range(pilot.rounds + problem.rounds):
+        problem.reweight(pilot.strength)
+        point = problem.approach(monitor, pilot.length, pilot.tol)
+        if monitor.halted:
+            return problem.outcome(point, monitor, success=False)
+    problem.settle()
     return problem.finish(monitor, options)

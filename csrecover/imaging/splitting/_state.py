@@ -22,7 +22,7 @@ class _Branch:
         self.pull: Array | None = None  # the spectrum of Σ Lᵀμ(2c − p), unless it is out of date
 
     def step(self, spectrum: Array, alpha: float, *, gather: bool) -> float:
-        filtered = spectrum.copy() if self._transfer is None else spectrum * self._transfer
+        filtered = spectrum.copy() if self._transfer is None else _fourier.times(self._transfer, spectrum)
         self.seen = _fourier.inverse(filtered, self._shape, self._workers)
         squares = sum(block.step(self.seen, alpha) for block in self.blocks)
         self.pull = None
@@ -35,7 +35,7 @@ class _Branch:
             first, *others = (block.pull for block in self.blocks)
             self.pull = _fourier.forward(sum(others, first), self._workers)
             if self._adjoint is not None:
-                self.pull *= self._adjoint
+                self.pull = _fourier.times(self._adjoint, self.pull, overwrite=True)
         return self.pull
 
 
@@ -79,13 +79,13 @@ class State:
             *(_Branch([block], shape, workers) for block in blocks if block.transfer is not None),
         ]
 
-        normal = sum(block.energy for block in blocks)
-        self._constants = []
+        self._constants, self._curvatures = [], []
         if least_squares is not None:
             K, b = least_squares
-            normal = normal + _fourier.power(K)
+            self._curvatures.append(_fourier.power(K))
             self._constants.append(K.conj() * b)
-        self._inverse = (1 / np.asarray(normal)).astype(start.dtype, copy=False)
+        self._like = (start.ndim, start.dtype)
+        self.rebalance()
         self._step_branches(_fourier.forward(start, self._crew.fft_workers), 1.0, gather=False)
 
     @property
@@ -98,11 +98,16 @@ class State:
         spectrum, *others = (branch.gather() for branch in self._branches)
         for part in (*others, *self._constants):
             spectrum += part
-        spectrum *= self._inverse
+        spectrum = _fourier.times(self._inverse, spectrum, overwrite=True)
         self.sweeps += 1
         # Threads pay for being woken, so each goes straight on to the transform that the next sweep needs.
         squares = self._step_branches(spectrum, alpha, gather=again and len(self._branches) > 1)
         return math.sqrt(squares / self.unit)
+
+    def rebalance(self) -> None:
+        """Take up the blocks' present `energy`."""
+        (ndim, dtype), normal = self._like, [*(block.energy for block in self.blocks), *self._curvatures]
+        self._inverse = _fourier.inverse_of_sum(normal, ndim).astype(dtype, copy=False)
 
     def refresh(self, blocks: Sequence[Block]) -> None:
         """Bring the pull of `blocks` up to date after a change to their p or their f."""

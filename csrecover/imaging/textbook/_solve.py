@@ -62,7 +62,7 @@ def _preconditioned(problem: Textbook, request: Request, chosen: Calibration, mo
     if not problem.complete:
         blocks.append(GaussianData(b, problem.valid, problem.K, 0.3 * mu**0.5, as_given))
     if grid.has_mirror:
-        blocks.append(Constraint(b, grid, mu, as_given, nonneg=False))
+        blocks.append(Constraint(b, grid, mu, as_given))
     least_squares = (problem.K, _fourier.forward(b)) if problem.complete else None
     state = State(blocks, problem.filled, mu * chosen.detail**2 * b.size, least_squares)
 

@@ -1,0 +1,109 @@
+"""Choosing between the frame and the prior for peaks, by restoring a small window with each.
+
+The one is taken whose blurred result is nearest to the noise-free data, by Stein's unbiased estimate of that distance.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..._checks import Array
+from ...monotone import Monitor
+from .._fitted import FITTED
+from .._request import Request
+from ..calibration._blur import Calibration, calibrate
+from ..calibration._crops import Piece
+from ..calibration._skew import SKEW_TO_TRY, skew
+from ..calibration._width import peak_width
+from ..priors._peaks import blur_width, peak_prior
+from ..sensors._reading import Reading
+from ..splitting._problem import solve
+from ..splitting._threads import Crew
+from ._piece import blurred_again, build
+
+_SIDE = {1: 2048, 2: 72, 3: 24}  # of the window, unless the blur needs more
+_LARGEST_GRID = 150_000
+_LONGEST = 400  # iterations
+_NUDGE = 0.3  # of the noise
+_SLACK = 0.02  # of a star's light: no kernel is exact, and a few stars may not show that the noise grows
+_POINT, _PIXEL = 0.15, 0.6  # Peaks that are narrower than this share of the blur, or these pixels, are points.
+
+
+def choose(pieces: Sequence[Piece], request: Request, *, whole: bool) -> Calibration:
+    usual, (readings, observed, variance) = calibrate(pieces, request, whole=whole)
+    kernel = request.kernel
+    if not request.adapts or request.model != "analysis" or request.wavelet is not None or kernel.size == 1:
+        return usual
+    skews = [skew(reading, usual.units.scale, kernel) for reading in readings]
+    if np.median(skews) < SKEW_TO_TRY[kernel.ndim]:
+        return usual
+    grounded, blur = replace(usual, on_background=True, otherwise=usual), blur_width(kernel)
+    sides = np.minimum(max(_SIDE[kernel.ndim], round(16 * blur)), readings[0].light.shape[:-1])
+    if math.prod(sides + kernel.shape) > _LARGEST_GRID:
+        return grounded
+
+    window, width = _window(readings[int(np.argmax(skews))], sides, blur), peak_width(observed, variance)
+    narrowest = FITTED["choice.margin"] * width if width > max(_POINT * blur, _PIXEL) else 0.0
+    noise = usual.units.scale if window.noise is None else window.noise
+    if not narrowest:
+        noise = np.hypot(noise, _SLACK * (window.light - np.median(window.light)))
+    return _best(window, noise, request, usual, grounded, _with_peaks(usual, narrowest, window, request))
+
+
+def _best(
+    window: Reading,
+    noise: Array | float,
+    request: Request,
+    usual: Calibration,
+    grounded: Calibration,
+    peaks: Calibration,
+) -> Calibration:
+    """A stronger assumption is taken unless the data speak against it."""
+    (plain, _), (bounded, chance), (peaked, _) = (
+        _risk(window, noise, request, each) for each in (usual, grounded, peaks)
+    )
+    if peaked < min(plain, bounded) + FITTED["choice.favour"] * chance:
+        return peaks
+    return grounded if bounded < plain + chance else usual
+
+
+def _with_peaks(usual: Calibration, narrowest: float, window: Reading, request: Request) -> Calibration:
+    """Peaks are positive in the picture's own channels, so those are not rotated."""
+    scale = usual.units.scale
+    height = float(window.light.max() - np.median(window.light)) / scale
+    grain = 1.0 if window.noise is None else float(window.noise.max()) / scale
+    prior = peak_prior(request.kernel, narrowest, height, grain, request.smoothing)
+    amplitudes, lam = usual.amplitudes @ usual.units.rotation**2, usual.lam * prior.lam / usual.prior.lam
+    units = replace(usual.units, colours=None)
+    return replace(usual, prior=prior, units=units, amplitudes=amplitudes, lam=lam, otherwise=usual)
+
+
+def _window(reading: Reading, sides: Array, blur: float) -> Reading:
+    """The part around the sharpest peak, which says how narrow peaks can be."""
+    from scipy.ndimage import gaussian_filter
+
+    light = reading.light.mean(axis=-1, dtype=float)
+    sharp = gaussian_filter(light, blur / 2) - gaussian_filter(light, blur)
+    if reading.exact is not None:
+        sharp *= reading.exact.all(axis=-1)
+    centre = np.unravel_index(np.argmax(sharp), sharp.shape)
+    corner = np.clip(centre - sides // 2, 0, light.shape - sides)
+    return reading.part(tuple(slice(first, first + side) for first, side in zip(corner, sides, strict=True)))
+
+
+def _risk(window: Reading, noise: Array | float, request: Request, chosen: Calibration) -> tuple[float, float]:
+    """In units of the noise's variance and up to a constant; and how much of it could be chance."""
+    counted = True if window.exact is None else window.exact
+    probe = np.random.default_rng(0).choice([-1.0, 1.0], window.light.shape) * counted
+    request, pilot = replace(request, method="dppm", tol=0.02), replace(chosen.prior.pilot, tol=0)
+    sides, monitor, fits = [("unknown", "unknown")] * request.kernel.ndim, Monitor(_LONGEST), []
+    for light in (window.light, window.light + _NUDGE * noise * probe):
+        problem = build(replace(window, light=light), sides, request, chosen, Crew())
+        solve(problem, request, monitor, pilot)
+        fits.append(blurred_again(problem, light.shape, request, chosen) / noise)
+        request, monitor = replace(request, tol=0), Monitor(monitor.nit)  # The second run must be as long.
+    freedom = float(np.sum(probe * (fits[1] - fits[0]))) / _NUDGE
+    misfit = float(np.sum(np.square((fits[0] - window.light / noise) * counted)))
+    return misfit + 2 * freedom, math.sqrt(max(freedom, 0) + 10)

@@ -1,0 +1,32 @@
+"""The sRGB curve, between values and linear light. Both run from 0 to 1."""
+
+import numpy as np
+
+from ..._checks import Array
+
+_KNEE, _TOE = 0.0031308, 12.92  # Up to this much light the curve is a line of this slope.
+_OVERSHOOT = 1.1
+
+
+def white_level(dtype: np.dtype, largest: float) -> float:
+    """The value of white in a picture of this type: the top of the smallest usual scale that holds it."""
+    if dtype.kind == "u" and dtype.itemsize <= 2:
+        return float(np.iinfo(dtype).max)
+    for white in (1.0, 255.0, 65535.0):
+        if largest <= _OVERSHOOT * white:
+            return white
+    raise ValueError(f"photo=True needs sRGB values from 0 to 1, 255 or 65535, but image goes up to {largest:g}")
+
+
+def decode(values: Array) -> Array:
+    return np.where(values <= _KNEE * _TOE, values / _TOE, ((np.maximum(values, 0) + 0.055) / 1.055) ** 2.4)
+
+
+def encode(light: Array) -> Array:
+    """Clipped, as a camera does it."""
+    light = np.clip(light, 0, 1)
+    return np.where(light <= _KNEE, _TOE * light, 1.055 * light ** (1 / 2.4) - 0.055).clip(0, 1)
+
+
+def slope(light: Array) -> Array:
+    return 1.055 / 2.4 * np.clip(light, _KNEE, 1) ** (1 / 2.4 - 1)

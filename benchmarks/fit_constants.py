@@ -73,7 +73,7 @@ GROUPS = {
     "lights": (fit_sensor_cases.clipped_lights, {"glare": None}),
     "points": (fit_sensor_cases.points, _peak_constants("points", "clarity", "grain")),
     "peaks": (fit_sensor_cases.peaks, _peak_constants("peaks", "clarity") | {"choice.margin": 0.2}),
-    "choice": (fit_sensor_cases.choices, {"choice.favour": 4.0}),
+    "choice": (fit_sensor_cases.choices, {"choice.favour": 3.0}),
 }
 
 

@@ -66,8 +66,12 @@ def _observed(truth, kernel, noise, seed):
 
 def _with_peaks(*arguments, **options):
     """`deblur` without its trial."""
+
+    def peaks_at_once(window, noise, request, usual, grounded, narrowest):
+        return _choice._with_peaks(usual, narrowest, window, request)
+
     with (
-        mock.patch.object(_choice, "_best", side_effect=lambda *candidates: candidates[-1]),
+        mock.patch.object(_choice, "_best", side_effect=peaks_at_once),
         mock.patch.dict(_choice.SKEW_TO_TRY, {1: 0, 2: 0}),
     ):
         return cs.deblur(*arguments, **options)
@@ -121,7 +125,7 @@ def peaks():
 def choices():
     """Beside stars and lines, bright things that are neither."""
     cases = [case[:3] for case in [*_spectra(), *list(_star_fields())[:4]]]
-    for seed in range(100, 106):
+    for seed in range(100, 112):
         truth = 20 + 400.0 * ndimage.maximum_filter(spectrum(seed, 0.5, 4) > 50, 8 + 9 * (seed % 4))
         cases.append((truth, _observed(truth, cs.psf.gaussian(5, ndim=1), 3, seed), cs.psf.gaussian(5, ndim=1)))
     return [(truth, partial(cs.deblur, b, kernel), cs.snr) for truth, b, kernel in cases]

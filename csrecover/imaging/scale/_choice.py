@@ -25,9 +25,10 @@ from ._piece import blurred_again, build
 
 _SIDE = {1: 2048, 2: 72, 3: 24}  # of the window, unless the blur needs more
 _LARGEST_GRID = 150_000
-_LONGEST = 400  # iterations
+_LONGEST = {1: 600, 2: 400, 3: 300}  # iterations
 _NUDGE = 0.3  # of the noise
 _SLACK = 0.02  # of a star's light: no kernel is exact, and a few stars may not show that the noise grows
+_STEP, _GUESS = 1.3, 0.3  # between the widths that are tried; the first beyond points, as a share of the blur
 _POINT, _PIXEL = 0.15, 0.6  # Peaks that are narrower than this share of the blur, or these pixels, are points.
 
 
@@ -49,24 +50,32 @@ def choose(pieces: Sequence[Piece], request: Request, *, whole: bool) -> Calibra
     noise = usual.units.scale if window.noise is None else window.noise
     if not narrowest:
         noise = np.hypot(noise, _SLACK * (window.light - np.median(window.light)))
-    return _best(window, noise, request, usual, grounded, _with_peaks(usual, narrowest, window, request))
+    return _best(window, noise, request, usual, grounded, narrowest)
 
 
 def _best(
-    window: Reading,
-    noise: Array | float,
-    request: Request,
-    usual: Calibration,
-    grounded: Calibration,
-    peaks: Calibration,
+    window: Reading, noise: Array | float, request: Request, usual: Calibration, grounded: Calibration, narrowest: float
 ) -> Calibration:
     """A stronger assumption is taken unless the data speak against it."""
-    (plain, _), (bounded, chance), (peaked, _) = (
-        _risk(window, noise, request, each) for each in (usual, grounded, peaks)
-    )
-    if peaked < min(plain, bounded) + FITTED["choice.favour"] * chance:
-        return peaks
-    return grounded if bounded < plain + chance else usual
+
+    def risk_of(width: float) -> float:
+        return _risk(window, noise, request, _with_peaks(usual, width, window, request))[0]
+
+    (plain, _), (bounded, chance) = (_risk(window, noise, request, each) for each in (usual, grounded))
+    bar, risk = min(plain, bounded), risk_of(narrowest)
+    if narrowest and risk > bar:  # The spectrum may have hidden a few narrower peaks.
+        if (other := risk_of(narrowest / _STEP)) < min(bar, risk - chance):
+            narrowest, risk = narrowest / _STEP, other
+    elif request.kernel.ndim == 1:  # A signal has few frequencies to read a width from, and the reading errs low.
+        for _ in range(2):
+            wider = _STEP * narrowest or _GUESS * blur_width(request.kernel)
+            if (other := risk_of(wider)) > risk + (chance / 2 if narrowest else 0):
+                break
+            narrowest, risk = wider, min(risk, other)
+    if risk < bar + FITTED["choice.favour"] * chance:
+        return _with_peaks(usual, narrowest, window, request)
+    glares = window.clipped is not None and window.clipped.any()  # Rings fit a clipped star's rim all too well.
+    return grounded if glares or bounded < plain + chance else usual
 
 
 def _with_peaks(usual: Calibration, narrowest: float, window: Reading, request: Request) -> Calibration:
@@ -98,7 +107,7 @@ def _risk(window: Reading, noise: Array | float, request: Request, chosen: Calib
     counted = True if window.exact is None else window.exact
     probe = np.random.default_rng(0).choice([-1.0, 1.0], window.light.shape) * counted
     request, pilot = replace(request, method="dppm", tol=0.02), replace(chosen.prior.pilot, tol=0)
-    sides, monitor, fits = [("unknown", "unknown")] * request.kernel.ndim, Monitor(_LONGEST), []
+    sides, monitor, fits = [("unknown", "unknown")] * request.kernel.ndim, Monitor(_LONGEST[request.kernel.ndim]), []
     for light in (window.light, window.light + _NUDGE * noise * probe):
         problem = build(replace(window, light=light), sides, request, chosen, Crew())
         solve(problem, request, monitor, pilot)

@@ -13,6 +13,7 @@ from deblur_cases import read, run
 from matplotlib.figure import Figure
 from peak_cases import best_lucy, moffat, spectrum, stars
 from scipy import fft, ndimage
+from skimage.restoration import richardson_lucy
 
 import csrecover as cs
 
@@ -153,7 +154,8 @@ def bars(folder):
     truth *= b.sum() / truth.sum()
     for options in ({}, {"nonneg": True}, {"boundary": "periodic"}):
         print(options or "default", f"{cs.isnr(truth, b, cs.deblur(b, kernel, **options).image):.2f}", flush=True)
-    print(f"Lucy {best_lucy(truth, b, kernel, 600, lambda truth, x: cs.isnr(truth, b, x)):.2f}")
+    runs = (richardson_lucy(b, kernel / kernel.sum(), count, clip=False) for count in (3, 10, 20, 30, 50))
+    print(f"scikit-image's Lucy {max(cs.isnr(truth, b, x) for x in runs):.2f}")
     K, x, scores = fft.rfftn(fft.ifftshift(kernel / kernel.sum())), np.full(b.shape, b.mean()), []
     for _ in range(1000):
         x *= fft.irfftn(K.conj() * fft.rfftn(b / fft.irfftn(K * fft.rfftn(x)).clip(1e-12))).clip(0)

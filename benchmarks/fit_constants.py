@@ -20,10 +20,8 @@ from csrecover.imaging._fitted import FITTED, TABLE
 
 CHARGE = 0.1  # dB for twice the iterations
 UNFINISHED = 1.0  # dB for a run that stops short
-SENSITIVITY = {
-    "points": 8,
-    "peaks": 5,
-}  # Their scores move so many times as much as a picture's, and so do the charges.
+# These scores move so many times as much as a picture's, and their charges are multiplied by that.
+SENSITIVITY = {"points": 8, "prices": 8, "peaks": 5}
 MIXING = ("adjacent", "lower", "axial", "diagonal", "transposed", "mean")
 
 
@@ -72,6 +70,7 @@ GROUPS = {
     ),
     "lights": (fit_sensor_cases.clipped_lights, {"glare": None}),
     "points": (fit_sensor_cases.points, _peak_constants("points", "clarity", "grain")),
+    "prices": (fit_sensor_cases.points, dict.fromkeys(["points.price", "points.clear", "points.least"])),
     "peaks": (fit_sensor_cases.peaks, _peak_constants("peaks", "clarity") | {"choice.margin": 0.2}),
     "choice": (fit_sensor_cases.choices, {"choice.favour": 3.0}),
 }

@@ -78,11 +78,13 @@ def _with_peaks(*arguments, **options):
 
 
 def _photometry(truth, x):
-    """The SNR, and with twice its weight the accuracy in dB of the stars' light. A bias counts more than scatter."""
+    """The SNR, and with twice its weight the accuracy in dB of the stars' light. A bias counts more than scatter,
+    and each false star, of a tenth of the faintest true one or more, costs 0.15 dB."""
     sky = np.median(truth)
     true, found = (ndimage.uniform_filter(image - sky, 7)[truth > sky + 100] for image in (truth, x))
     errors = found / true - 1
-    return (cs.snr(truth, x) - 20 * np.log10(np.mean(errors**2) + 4 * np.mean(errors) ** 2)) / 3
+    false = np.count_nonzero((x > sky + 90) & (ndimage.maximum_filter(truth, 5) < sky + 100))
+    return (cs.snr(truth, x) - 20 * np.log10(np.mean(errors**2) + 4 * np.mean(errors) ** 2)) / 3 - 0.15 * false
 
 
 def _star_fields():

@@ -122,9 +122,6 @@ class Plan:
         record: Record = {"input": job.name, "output": job.output, "image": scene.summary()}
         record |= {name: getattr(result, name) for name in ("success", "message", "noise", "lam", "nit", "tiles")}
         record |= {"noise_given": "noise" in self.options and not self.options["poisson"], "seconds": seconds}
-        record |= {"defects": result.defects, "clipped": result.clipped}
-        if scene.contents.camera and not (self.options["photo"] or self.options["poisson"]):
-            record["hint"] = "this file comes from a camera, so --photo will probably give a better picture"
         before, after = scene.colours(scene.image), scene.colours(result.image)
         if reference is not None:
             record |= reference.scores(before, after)
@@ -136,7 +133,10 @@ class Plan:
         if job.picture is not None:
             self.outputs.save_picture(job.picture, figure)
             record["picture"] = str(job.picture)
-        return record | export.record() | {"export": str(export)}
+        record |= export.record() | {"export": str(export), "defects": result.defects, "clipped_pixels": result.clipped}
+        if scene.contents.camera and not (self.options["photo"] or self.options["poisson"]):
+            record["hint"] = "this file comes from a camera, so --photo will probably give a better picture"
+        return record
 
 
 def restore(arguments: dict[str, Any]) -> tuple[Any, float]:
@@ -160,7 +160,7 @@ def report(record: Record) -> None:
         scaled = f", reference scaled by {record['reference_scale']:.6g}" * (record["reference_scale"] != 1)
         lines["PSNR"] = f"{record['psnr_before']:.2f} -> {record['psnr']:.2f} dB (peak {record['peak']:.6g}{scaled})"
         lines["SSIM"] = f"{record['ssim_before']:.3f} -> {record['ssim']:.3f}"
-    found = {"hot or dead, filled in": record["defects"], "clipped": record["clipped"]}
+    found = {"hot or dead, filled in": record["defects"], "clipped in the input": record["clipped_pixels"]}
     lines["pixels"] = "; ".join(f"{count} {what}" for what, count in found.items() if count)
     lines |= {"saved as": record["export"], "picture": record.get("picture"), "hint": record.get("hint")}
     show(f"{record['input']} -> {record['output']}", lines)

@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy import fft
+from scipy import fft, linalg
 
 from ..._checks import Array
 from .. import _fourier
@@ -36,5 +36,6 @@ def principal_patterns(kernel: Array, shape: tuple[int, ...]) -> tuple[Array, Ar
     grid = [max(4 * side, min(width, widest), 8) for side, width in zip(shape, kernel.shape, strict=True)]
     spectrum = falloff(_fourier.frequencies(grid), knee=1e-2) * _fourier.power(_fourier.transfer(kernel, grid))
     places = np.indices(shape).reshape(len(shape), -1)
-    variances, patterns = np.linalg.eigh(fft.irfftn(spectrum, grid)[tuple(places[:, None] - places[:, :, None])])
+    covariance = fft.irfftn(spectrum, grid)[tuple(places[:, None] - places[:, :, None])]
+    variances, patterns = linalg.eigh(covariance, driver="ev")  # The other drivers leave a BLAS thread spinning.
     return np.maximum(variances / variances[-1], 1e-16), patterns

@@ -105,12 +105,11 @@ def reweight(
     """New thresholds from the magnitudes `size` near each coefficient, on lines `start` to `stop`.
 
         m = max(0, mixing · (sum of size over the lines around[l] and three positions) − own · size)
-        limit ← top / (m + floor · grain)
+        limit ← top / (m + floor)
 
-    `mixing` is a matrix over the bands, and `grain` the noise at each pixel.
-    p moves with its threshold, so that soft(p, limit) stays as it was.
+    `mixing` is a matrix over the bands. p moves with its threshold, so that soft(p, limit) stays as it was.
     """
-    mixing, own, top, floor, grain = rule
+    mixing, own, top, floor = rule
     column, local, total = scratch
     n, one = uintp(p.shape[2]), uintp(1)
     zero = own - own
@@ -136,7 +135,7 @@ def reweight(
             high, low = top[band], floor[band]
             for i in range(n):
                 value, old = p[line, band, i], limit[line, band, i]
-                new = high / (max(total[i], zero) + low * grain[line, i])
+                new = high / (max(total[i], zero) + low)
                 clipped = min(max(value, -old), old)
                 p[line, band, i] = value - clipped + clipped * (new / old)
                 limit[line, band, i] = new

@@ -35,7 +35,6 @@ class FramePenalty(Penalty):
         self.limit[...] = (weights.initial / weights.mu).astype(dtype)[:, None, :, None]
         self.pull = _aligned((channels, *shape), dtype)
         self._sizes: Array | None = None
-        self._grain = [np.ones((lines, n), dtype)] * channels
 
         axes = _fourier.frequencies(shape)
         self.energy = np.stack([level.energy(mu, axes) for mu in self._mu])
@@ -89,7 +88,7 @@ class FramePenalty(Penalty):
             _loops.magnitudes(self.p, self.limit, shares[k], real(1 - weights.ignored), sizes, *span)
 
         def update(k: int, span: tuple[int, int]) -> None:
-            rule = (mixing, real(weights.own), real(strength) * tops[k], floors[k], self._grain[k])
+            rule = (mixing, real(weights.own), real(strength) * tops[k], floors[k])
             scratch = (_aligned((n + 2,), real), _aligned((bands, n), real), _aligned((n,), real))
             _loops.reweight(sizes, self.p[k], self.limit[k], around, rule, scratch, *span)
 
@@ -97,19 +96,13 @@ class FramePenalty(Penalty):
             self._team.map(functools.partial(measure, k), self._spans)
             self._team.map(functools.partial(update, k), self._spans)
 
-    def expect(self, noise: Array) -> None:
-        self._grain = [self._by_coefficient(plane).astype(self._real) for plane in noise]
-
     def confine(self, region: Array) -> None:
-        lines, places = np.nonzero(self._by_coefficient(~region))
+        centre = (self._level.filters.shape[1] - 1) * (2 * self._level.step - 1) // 2
+        outside = np.roll(~region, -centre, range(region.ndim)).reshape(-1, region.shape[-1])
+        lines, places = np.nonzero(outside)
         p, limit = self.p[:, lines, :, places], self.limit[:, lines, :, places]
         self.p[:, lines, :, places] = p - np.clip(p, -limit, limit)
         self.limit[:, lines, :, places] = 1e-20  # Not zero: reweighting divides by it.
-
-    def _by_coefficient(self, plane: Array) -> Array:
-        """The value of `plane` at each coefficient's centre, by line and position."""
-        centre = (self._level.filters.shape[1] - 1) * (2 * self._level.step - 1) // 2
-        return np.roll(plane, -centre, range(plane.ndim)).reshape(-1, plane.shape[-1])
 
 
 def _fixed(values: Array) -> Any:

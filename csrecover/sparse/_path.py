@@ -28,6 +28,9 @@ def recover_path(
     tol: float = 1e-6,
     max_iter: int | None = None,
     progress: bool | None = None,
+    joint: bool = False,
+    groups: ArrayLike | None = None,
+    ridge: float = 0.0,
 ) -> PathResult:
     """Minimise ½‖Ax − b‖² + lam Σ weightsᵢ·|xᵢ| for each lam, starting each problem from the one before.
 
@@ -39,16 +42,16 @@ def recover_path(
     max_iter : int, optional
         The most iterations for each weight.
 
-    The other arguments are those of `recover`, with b a single vector.
+    The other arguments are those of `recover`, with b a single vector unless `joint`. `ridge` is the same at each lam.
 
     Returns
     -------
     PathResult
     """
     method, tol, max_iter = check_run(method, tol, max_iter)
-    problem = describe(A, b, basis, shape, weights, nonneg, real)
+    problem = describe(A, b, basis, shape, weights, nonneg, real, joint, groups, ridge)
     if len(problem.columns) > 1:
-        raise ValueError(f"b must be a single vector for a path, but has {len(problem.columns)} columns")
+        raise ValueError(f"b must be a single vector for a path, unless joint, but has {len(problem.columns)} columns")
     if lams is not None:
         lams = check.finite_array("lams", lams)
         if lams.ndim != 1 or (lams < 0).any():
@@ -58,20 +61,20 @@ def recover_path(
         solver, zero, scale = problem.prepare(problem.columns[0], method, monitor)
         fit, top = solver.unpenalised(zero)
         grid = top * scale * np.logspace(0, -3, 30) if lams is None else lams
-        coef = np.empty((fit.x.size, grid.size), dtype=fit.x.dtype)
+        coef = np.empty((*problem.coefficients(fit.x).shape, grid.size), dtype=fit.x.dtype)
         objective, residual, gap = np.empty((3, grid.size))
         complaint = ""
         for k in np.argsort(-grid):
             monitor.max_iter = monitor.nit + max_iter
             fit = solver.finish(fit, grid[k] / scale, tol)
             found = solver.lasso.certify(fit, grid[k] / scale)
-            coef[:, k], residual[k] = problem.coefficients(fit.x) * scale, fit.rr**0.5 * scale
+            coef[..., k], residual[k] = problem.coefficients(fit.x) * scale, fit.rr**0.5 * scale
             objective[k], gap[k] = found.objective * scale * scale, found.gap
             if found.gap > tol and not complaint:
                 complaint = f"at lam = {grid[k]:.3g}: {shortfall(solver, method, found.gap, tol)}"
     if complaint:
         warn_stopped_short(complaint)
-    x = np.stack([problem.signal(column.copy()) for column in coef.T], axis=-1)
+    x = np.stack([problem.signal(coef[..., k].copy()) for k in range(grid.size)], axis=-1)
     message = complaint or f"converged: gap ≤ {gap.max():.1e}"
     return PathResult(
         grid, x, coef, objective, residual, gap, not complaint, message, monitor.nit, round(problem.A.count)

@@ -35,10 +35,14 @@ def recover(
     x0: ArrayLike | None = None,
     callback: Callable[[Array], object] | None = None,
     progress: bool | None = None,
+    joint: bool = False,
+    groups: ArrayLike | None = None,
+    radius: float | None = None,
+    ridge: float = 0.0,
 ) -> RecoveryResult:
     """Recover a sparse x from the measurements b ≈ A x.
 
-    Give at most one of `lam`, `residual` and `noise`. With none, the best estimate is made from the data alone:
+    Give at most one of `lam`, `residual`, `radius` and `noise`. With none, the best estimate is made from the data:
     lam is chosen by generalised cross-validation, and a signal that proves exactly sparse is refitted and pruned.
     For a picture use `reconstruct`, whose prior gives several dB more than any basis.
 
@@ -47,7 +51,7 @@ def recover(
     A : array, sparse matrix or operator
         m × n, real or complex. An operator needs ``shape``, ``matvec`` and ``rmatvec``; its adjoint is checked.
     b : array_like
-        Shape (m,), or (m, k) for k separate problems.
+        Shape (m,), or (m, k) for k problems, which are separate unless `joint`.
     lam : float, optional
         Minimise ½‖Ax − b‖² + lam Σ weightsᵢ·|xᵢ|.
     noise : float, optional
@@ -59,7 +63,9 @@ def recover(
     shape : tuple of int, optional
         The shape of x, for images. A named basis works over these axes, or else over ``A.dims`` if A has them.
     weights : array_like, optional
-        One nonnegative weight for each coefficient; 0 leaves it free.
+        One nonnegative weight for each coefficient; 0 leaves it free, and infinity holds it at 0. With `groups`,
+        one for each group in the order of the sorted labels, or one for each coefficient that is the same (or
+        infinite) throughout a group. With `joint`, one for each row.
     nonneg : bool
         Keep x ≥ 0. Not together with `basis`.
     real : bool
@@ -74,11 +80,20 @@ def recover(
     max_iter : int, optional
         The most iterations for each right-hand side; 20,000 by default.
     x0 : array_like, optional
-        Coefficients to start from, such as an earlier result's `coef`. Used with `lam` and `residual`.
+        Coefficients to start from, such as an earlier result's `coef`. Used with `lam`, `residual` and `radius`.
     callback : callable, optional
         Called with x after each iteration. It stops the run by returning True or raising StopIteration.
     progress : bool, optional
         Show a progress bar. By default long runs show one in terminals and notebooks.
+    joint : bool
+        The columns of b share one support: the penalty is Σ weightsᵢ·‖row i of x‖, and ‖Ax − b‖ is the Frobenius norm.
+    groups : int or array_like, optional
+        A label for each coefficient, or the size of consecutive groups. The penalty is Σ weightsⱼ·‖group j‖, not
+        scaled by the groups' sizes. With `joint`, these are groups of rows.
+    radius : float, optional
+        Minimise ½‖Ax − b‖² subject to the penalty being at most this.
+    ridge : float
+        Add ½·ridge·‖x‖² to what is minimised; with a `basis`, of the coefficients.
 
     Returns
     -------
@@ -90,14 +105,15 @@ def recover(
     >>> cs.recover([[1, 0], [0, 1]], [3, 0.5], lam=1).x
     array([2., 0.])
     """
-    given = {"lam": lam, "noise": noise, "residual": residual}
+    given = {"lam": lam, "noise": noise, "residual": residual, "radius": radius}
     values = {name: check.number(name, value) for name, value in given.items() if value is not None}
     if len(values) > 1:
-        raise ValueError(f"give at most one of lam, noise and residual, not {' and '.join(values)}")
+        raise ValueError(f"give at most one of lam, noise, residual and radius, not {' and '.join(values)}")
     method, tol, max_iter = check_run(method, tol, max_iter)
     check.optional_callable("callback", callback)
-    request = Request(values.get("lam"), values.get("noise"), values.get("residual"), bool(debias), method, tol)
-    problem = describe(A, b, basis, shape, weights, nonneg, real)
+    lam, noise, residual, radius = (values.get(name) for name in given)
+    request = Request(lam, noise, residual, bool(debias), method, tol, radius)
+    problem = describe(A, b, basis, shape, weights, nonneg, real, joint, groups, ridge)
     result = _run(problem, request, max_iter, x0, callback, progress)
     if not result.success:
         warn_stopped_short(result.message)

@@ -11,12 +11,12 @@ from csrecover.sparse.lasso._lasso import Lasso
 from csrecover.sparse.matrices import _loops as _matrix_loops
 from csrecover.sparse.methods import _accelerated
 from csrecover.sparse.methods._orthant import OrthantSystem
+from csrecover.sparse.penalties._entries import Entries
 
 
 def system(A, b, lam, scale=1.0):
-    return OrthantSystem(
-        Lasso(Products(MatrixMap(A), b, float, 1.0), np.ones(A.shape[1]), False, 1.0, lam), scale=scale
-    )
+    penalty = Entries(np.ones(A.shape[1]), nonneg=False, is_real=True)
+    return OrthantSystem(Lasso(Products(MatrixMap(A), b, float, 1.0), penalty, 1.0, lam), scale=scale)
 
 
 def test_solution_is_a_root_on_the_orthant(problem):
@@ -120,7 +120,8 @@ def test_matrix_loops():
     rows = np.empty((6, 21))
     _matrix_loops.gather_columns(A, picked, rows)
     np.testing.assert_array_equal(rows, A[:, picked].T)
-    np.testing.assert_allclose(_matrix_loops.normalise_rows(rows), np.linalg.norm(A[:, picked], axis=0))
+    np.testing.assert_allclose(_matrix_loops.row_norms(rows), np.linalg.norm(A[:, picked], axis=0))
+    _matrix_loops.divide_rows(rows, _matrix_loops.row_norms(rows))
     np.testing.assert_allclose(np.linalg.norm(rows, axis=1), 1)
     weights = np.array([1.0, 0, 2, 3, 4, 5])
     np.testing.assert_allclose(_matrix_loops.combine_rows(rows, weights, 9), weights @ rows[:, :9])

@@ -11,6 +11,7 @@ from ...monotone import Monitor
 from .._problem import Problem
 from ..methods._solver import Solver
 from ._estimate import estimate
+from ._radius import solve_within
 from ._refit import Refitter
 from .bound import solve_bounded
 
@@ -19,7 +20,7 @@ MAX_ITER = 20_000
 
 @dataclass(frozen=True)
 class Request:
-    """What is asked for. At most one of the first three is set."""
+    """What is asked for. At most one of `lam`, `noise`, `residual` and `radius` is set."""
 
     lam: float | None
     noise: float | None
@@ -27,11 +28,12 @@ class Request:
     debias: bool
     method: str
     tol: float
+    radius: float | None = None
 
     @property
     def searches(self) -> bool:
         """Whether lam is to be chosen from the data. Without noise, the best estimate is basis pursuit's."""
-        return self.lam is None and self.residual is None and self.noise != 0
+        return self.lam is None and self.residual is None and self.radius is None and self.noise != 0
 
 
 class Answer(NamedTuple):
@@ -55,15 +57,21 @@ def answer(problem: Problem, b: Array, x0: Array | None, request: Request, monit
     coef, note, complaint, verdict = None, "", "", ""
 
     if residual is not None:
-        fit, lam, objective, gap, feasible, unreachable = solve_bounded(solver, zero, start, residual / scale, tol)
+        bounded = solve_bounded(solver, zero, start, residual / scale, tol, problem.ridge * scale)
+        fit, lam, objective, gap, feasible, unreachable = bounded
         unit = scale
         if not feasible:
             misfit = f"‖Ax − b‖ = {math.sqrt(fit.rr) * scale:.6g}"
             complaint = f"{misfit} is above residual = {residual:g}"
             if unreachable:
                 verdict = f"residual = {residual:g} cannot be reached: the best fit found has {misfit}; raise residual"
+    elif request.radius is not None:
+        fit, lam, objective, gap = solve_within(solver, zero, start, request.radius / scale, tol)
+        unit = scale * scale
     else:
         if request.lam is None:
+            if problem.groups is not None or problem.ridge:
+                raise ValueError("there is no best estimate with joint, groups or ridge: give lam, residual or radius")
             noise = (request.noise or 0.0) / scale / math.sqrt(1 + problem.stacked)
             fit, lam, coef, note = estimate(solver, zero, noise, tol)
         else:

@@ -84,13 +84,14 @@ class Products(DataTerm):
 
 
 class Gram(DataTerm):
-    """The same term from one fit and AᵀĀ, the leading block of H. Columns have norm 1.
+    """The same term from one fit and AᵀĀ, the leading block of H. Columns have norms of about 1.
 
-    Everything is measured from that anchor, so rounding errors are relative to the distance from it.
+    Everything is measured from that anchor, so rounding errors are relative to the distance from it. With
+    several right-hand sides, x has a row of `width` entries for each column.
     """
 
-    def __init__(self, H: Array, anchor: Fit, bb: float) -> None:
-        self.H, self._anchor = H, anchor
+    def __init__(self, H: Array, anchor: Fit, bb: float, width: int = 1) -> None:
+        self.H, self._anchor, self._width = H, anchor, width
         self.size, self.dtype, self.bb, self.column_energy = (
             anchor.x.size,
             complex if H.dtype.kind == "c" else float,
@@ -112,5 +113,9 @@ class Gram(DataTerm):
         return Fit(x, g, max(fit.rr + alpha * dot(fit.g + g, d), 0.0), fit.r)
 
     def hessian(self, d: Array) -> Array:
+        if self._width > 1:
+            count = self.size // self._width
+            self.work += count * self.size
+            return (self.H[:count, :count].T @ d.reshape(count, self._width)).ravel()
         self.work += self.size * np.count_nonzero(d)
         return combine_rows(self.H, d, self.size)

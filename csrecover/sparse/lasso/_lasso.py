@@ -1,4 +1,4 @@
-"""The problem ½‖Ax − b‖² + lam Σ wᵢ|xᵢ|, and how far a point is from solving it."""
+"""The problem ½‖Ax − b‖² + lam · penalty(x), and how far a point is from solving it."""
 
 import math
 from dataclasses import dataclass
@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._checks import Array
-from . import _loops
+from ..penalties._penalty import Penalty
 from ._data_term import DataTerm, Fit
 
 EXACT_FIT = 1e-25  # an objective below this share of ‖b‖² is zero to rounding
@@ -16,24 +16,57 @@ EXACT_FIT = 1e-25  # an objective below this share of ‖b‖² is zero to round
 class Certificate(NamedTuple):
     objective: float
     gap: float  # duality gap / objective
-    penalty: float  # Σ w|x|
+    penalty: float  # Σ w|x|, or its like for groups
     ratio: float  # max |g|/w: the least lam at which −r is dual feasible
     gx: float  # ⟨g, x⟩ over the penalised entries, plus the allowance for the free ones
 
 
 @dataclass(slots=True)
 class Lasso:
+    """The methods read the smooth part of the objective through `smooth`, `ridge` and `lipschitz`."""
+
     term: DataTerm
-    w: Array
-    nonneg: bool
+    penalty: Penalty
     # The latest step length. Each method keeps it up to date, so that the next stage starts from it.
     gamma: float
     # The weight that the methods work at. Continuation moves it between their iterations.
     lam: float = 0.0
 
+    @property
+    def w(self) -> Array:
+        return self.penalty.w
+
+    @property
+    def nonneg(self) -> bool:
+        return self.penalty.nonneg
+
+    @property
+    def ridge(self) -> float | Array:
+        """What the smooth part adds to the diagonal of AᴴA."""
+        return 0.0
+
+    @property
+    def lipschitz(self) -> float:
+        return self.term.lipschitz
+
+    def smooth(self, fit: Fit) -> Fit:
+        """`fit`, with the gradient and twice the value of the whole smooth part."""
+        return fit
+
+    def added_curvature(self, d: Array) -> float:
+        """The smooth part's curvature along d, less ‖A d‖²."""
+        return 0.0
+
+    def aim(self, lam: float) -> None:
+        """Take note of the weight that is asked for, which continuation has yet to reach."""
+
+    def restricted(self, term: DataTerm, entries: Array, scales: Array, lam: float) -> "Lasso":
+        """The problem in the unknowns x[entries] · scales, whose data term is `term`."""
+        return Lasso(term, self.penalty.restricted(entries, scales), 1.0, lam)
+
     def certify(self, fit: Fit, lam: float) -> Certificate:
         """Compare the objective with the dual value of the residual, scaled to be feasible. Costs no product."""
-        penalty, ratio, gx, xx, free = _loops.optimality(fit.x, fit.g, self.w, lam, self.nonneg)
+        penalty, ratio, gx, xx, free = self.penalty.optimality(fit.x, fit.g, lam)
         objective = 0.5 * fit.rr + lam * penalty
         if free:
             # A dual point needs g = 0 on the free entries. What is left of it is charged over a generous radius.
@@ -45,8 +78,8 @@ class Lasso:
         return Certificate(objective, min(max(gap, 0.0), 1.0) if math.isfinite(gap) else 1.0, penalty, ratio, gx)
 
     def pull(self, fit: Fit) -> Array:
-        """|g|, or under x ≥ 0 the part of it that points into the set."""
-        return np.maximum(-fit.g, 0) if self.nonneg else np.abs(fit.g)
+        """For each entry |g|, or its group's ‖g‖. Under x ≥ 0 only what points into the set counts."""
+        return self.penalty.spread(self.penalty.pull(fit.g))
 
     def typical_ratio(self, fit: Fit) -> float:
         """max |g|/w as it would be without a few tiny weights or huge columns: the scale for limits on lam."""
@@ -54,6 +87,5 @@ class Lasso:
         return float(min(pull.max(), 30 * np.median(pull[pull > 0]))) if pull.any() else 0.0
 
     def step(self, fit: Fit, lam: float, gamma: float) -> Array:
-        """z − F(z) as a signed vector. Complex x has no orthant, and shrinks by modulus."""
-        loop = _loops.orthant_step if self.term.dtype is float else _loops.shrink_step
-        return loop(fit.x, fit.g, self.w, lam, gamma, self.nonneg)
+        """z − F(z) as a signed vector."""
+        return self.penalty.step(fit.x, self.smooth(fit).g, lam, gamma)

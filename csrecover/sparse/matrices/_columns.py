@@ -1,14 +1,17 @@
-"""A changing selection of a matrix's columns, scaled to norm 1, with their Gram matrix."""
+"""A changing selection of a matrix's columns, scaled to norms of about 1, with their Gram matrix."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from ..._checks import Array
-from ._loops import combine_rows, gather_columns, mirror, move_entries, normalise_rows
+from ._loops import combine_rows, divide_rows, gather_columns, mirror, move_entries, row_norms
 
 _MAX_GRAM = 4096  # columns; 128 MiB
+
+Scaling = Callable[[Array, Array], Array]  # from the norms and the indices of some columns, what to divide them by
 
 
 class Columns:
@@ -17,8 +20,8 @@ class Columns:
     The leading block of `gram` is rows · rowsᴴ. It is None where products with `rows` are the cheaper way.
     """
 
-    def __init__(self, matrix: Any) -> None:
-        self._matrix = matrix
+    def __init__(self, matrix: Any, scaling: Scaling) -> None:
+        self._matrix, self._scaling = matrix, scaling
         self.indices, self.norms = np.empty(0, dtype=np.intp), np.empty(0)
         self.rows: Any = np.empty((0, matrix.shape[0]), dtype=matrix.dtype)
         self.gram: Array | None = None
@@ -52,7 +55,7 @@ class Columns:
         return added.size * (size + old) / 2
 
     def combine(self, x: Array) -> Array:
-        """The sum of the scaled columns, weighted by x."""
+        """The sum of the scaled columns, weighted by x or by each of its columns."""
         return self.rows.T @ x
 
     def _capacity(self, size: int) -> int:
@@ -62,9 +65,12 @@ class Columns:
     def _load(self, holes: Array, movers: Array, old: int) -> None:
         """Bring `rows` and `norms` in line with `indices`, of which the first `old` were there before."""
         rows = self._matrix[:, self.indices].T
-        self.norms = np.sqrt(abs(rows).power(2).sum(axis=1))
-        self.norms[self.norms == 0] = 1
+        self.norms = self._divisors(np.sqrt(abs(rows).power(2).sum(axis=1)), self.indices)
         self.rows = sparse.diags_array(1 / self.norms, shape=(self.norms.size,) * 2) @ rows
+
+    def _divisors(self, norms: Array, indices: Array) -> Array:
+        scales = self._scaling(norms, indices)
+        return np.where(scales > 0, scales, 1.0)
 
     def _inner(self, a: Any, b: Any, out: Array) -> None:
         out[:] = (a @ b.conj().T).toarray()
@@ -73,12 +79,12 @@ class Columns:
 class DenseColumns(Columns):
     """The same for an array, with `rows` in a buffer that is reused."""
 
-    def __init__(self, matrix: Array) -> None:
-        super().__init__(matrix)
+    def __init__(self, matrix: Array, scaling: Scaling) -> None:
+        super().__init__(matrix, scaling)
         self._buffer = self.rows
 
     def combine(self, x: Array) -> Array:
-        return combine_rows(self._buffer, x, self._buffer.shape[1])
+        return combine_rows(self._buffer, x, self._buffer.shape[1]) if x.ndim == 1 else (x.T @ self.rows).T
 
     def _load(self, holes: Array, movers: Array, old: int) -> None:
         self._buffer[holes] = self._buffer[movers]
@@ -92,7 +98,9 @@ class DenseColumns(Columns):
             np.take(self._matrix.T, new, axis=0, out=self.rows[old:], mode="clip")
         else:
             gather_columns(self._matrix, new, self.rows[old:])
-        self.norms = np.concatenate([self.norms[:old], normalise_rows(self.rows[old:])])
+        norms = self._divisors(row_norms(self.rows[old:]), new)
+        divide_rows(self.rows[old:], norms)
+        self.norms = np.concatenate([self.norms[:old], norms])
 
     def _inner(self, a: Array, b: Array, out: Array) -> None:
         np.matmul(a, b.conj().T, out=out)

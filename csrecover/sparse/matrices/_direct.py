@@ -13,7 +13,7 @@ def solve_on_support(lasso: Lasso, gram: Gram, fit: Fit, lam: float) -> Fit:
     """Minimise over the x with the signs of `fit.x`. Entries that reach zero on the way stay there."""
     support = np.flatnonzero(fit.x)
     H = submatrix(gram.H, support)
-    H.flat[:: support.size + 1] += _RIDGE
+    H.flat[:: support.size + 1] += _RIDGE + np.broadcast_to(lasso.ridge, fit.x.shape)[support]
     try:
         R = np.linalg.cholesky(H.T, upper=True)
     except np.linalg.LinAlgError:
@@ -21,6 +21,6 @@ def solve_on_support(lasso: Lasso, gram: Gram, fit: Fit, lam: float) -> Fit:
     gram.work += support.size**3 / 6
     threshold = lam * lasso.w[support]
     x = np.zeros_like(fit.x)
-    slope = fit.g[support] + threshold * np.sign(fit.x[support])
+    slope = lasso.smooth(fit).g[support] + threshold * np.sign(fit.x[support])
     x[support] = descend(np.ascontiguousarray(R), fit.x[support], slope, (threshold > 0) | lasso.nonneg)
     return gram.at(x)

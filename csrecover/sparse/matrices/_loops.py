@@ -40,18 +40,22 @@ def gather_columns(matrix: Array, indices: Array, out: Array) -> None:
 
 
 @compiled
-def normalise_rows(rows: Array) -> Array:
-    """Scale each row to norm 1, and return the norms; 1 for a row of zeros."""
+def row_norms(rows: Array) -> Array:
     norms = np.empty(len(rows))
     for k in range(len(rows)):
         row, total = rows[k], 0.0
         for j in range(row.size):
             total += (row[j] * row[j].conjugate()).real
-        norms[k] = math.sqrt(total) if total > 0 else 1.0
-        factor = 1 / norms[k]
+        norms[k] = math.sqrt(total)
+    return norms
+
+
+@compiled
+def divide_rows(rows: Array, divisors: Array) -> None:
+    for k in range(len(rows)):
+        row, factor = rows[k], 1 / divisors[k]
         for j in range(row.size):
             row[j] *= factor
-    return norms
 
 
 @compiled

@@ -1,12 +1,14 @@
 """Explicit matrices: DPPM on a small, growing set of columns, checked against all of them between rounds."""
 
 import math
+from functools import partial
 
 import numpy as np
 
 from ..._checks import Array
 from ...monotone import Monitor
 from ...operators._linear_map import MatrixMap
+from .._joint import JointMap, unjoined
 from ..lasso._data_term import Fit, Gram, Products
 from ..lasso._lasso import Lasso
 from ..methods._accelerated import accelerated
@@ -22,19 +24,25 @@ _ROUGH = 0.1  # the reduction of the gap that is asked of a round while the set 
 
 
 class WorkingSetSolver(Solver):
-    """Work on the set is counted in `nprod` as the share of a full product that its multiply-adds make up."""
+    """Work on the set is counted in `nprod` as the share of a full product that its multiply-adds make up.
+
+    A group's columns join and leave together. With several right-hand sides, a column has `_width` entries of x.
+    """
 
     steerable = False
 
-    def __init__(self, term: Products, w: Array, nonneg: bool, method: str, monitor: Monitor) -> None:
-        super().__init__(term, w, nonneg, method, monitor)
-        self._columns = (DenseColumns if isinstance(term.A.matrix, np.ndarray) else Columns)(term.A.matrix)
-        self._entries = max(term.A.matrix.size, 1)
+    def __init__(self, term: Products, lasso: Lasso, method: str, monitor: Monitor) -> None:
+        super().__init__(term, lasso, method, monitor)
+        single, self._width = unjoined(term.A)
+        kind = DenseColumns if isinstance(single.matrix, np.ndarray) else Columns
+        self._columns = kind(single.matrix, partial(_scales, lasso, self._width))
+        self._entries = max(single.matrix.size, 1)
         with np.errstate(divide="ignore"):
-            self._inverse_w = np.minimum(1 / w, 1e150)
+            self._inverse_w = np.minimum(1 / lasso.penalty.part_weights, 1e150)
 
     def solve(self, fit: Fit, lam: float, tol: float) -> Fit:
         found = self.observe(fit, lam)
+        self.lasso.aim(lam)
         best, least = fit, found.objective
         stage, patience = np.inf, Patience(10)
         while found.gap > tol and not self.monitor.halted:
@@ -53,9 +61,9 @@ class WorkingSetSolver(Solver):
 
     def _select(self, fit: Fit, lam: float) -> bool:
         """Bring in the columns with the largest |g|/w, and let idle ones go. True if the set is far from complete."""
-        columns = self._columns
-        score = self.lasso.pull(fit) * self._inverse_w
-        support = fit.x != 0
+        columns, penalty = self._columns, self.lasso.penalty
+        parts = penalty.pull(fit.g) * self._inverse_w
+        score, support = (penalty.spread(values)[:: self._width] for values in (parts, penalty.sizes(fit.x) > 0))
         score[support] = np.inf
         count = int(np.count_nonzero(support))
         keep = score[columns.indices] > _STAY * lam
@@ -64,7 +72,7 @@ class WorkingSetSolver(Solver):
         missing = int(np.count_nonzero(score[new] > lam))
         room = max(_ADDED, int(_GROWTH * count)) + count - int(np.count_nonzero(support[columns.indices]))
         if new.size > room:
-            new = np.sort(new[np.argpartition(score[new], -room)[-room:]])
+            new = self._whole(new[np.argpartition(score[new], -room)[-room:]])
         if not missing:
             keep, new = np.ones_like(keep), new[:0]
         self.term.A.count += columns.update(keep, new) / self._entries
@@ -73,24 +81,25 @@ class WorkingSetSolver(Solver):
 
     def _round(self, fit: Fit, lam: float, tol: float, reduction: float) -> Fit:
         """Solve on the set until its gap is at most `tol`, or `reduction` times what it was."""
-        columns, term = self._columns, self.term
-        indices, norms = columns.indices, columns.norms
-        start = Fit(fit.x[indices] * norms, fit.g[indices] / norms, fit.rr, fit.r)
+        columns, term, width = self._columns, self.term, self._width
+        entries, scales = self._unknowns()
+        start = Fit(fit.x[entries] * scales, fit.g[entries] / scales, fit.rr, fit.r)
         if columns.gram is None:
-            part = MatrixMap(columns.rows.T)
+            part = MatrixMap(columns.rows.T) if width == 1 else JointMap(MatrixMap(columns.rows.T), width)
             small: Gram | Products = Products(part, term.b, term.dtype, 1.0)
         else:
-            small = Gram(columns.gram, start, term.bb)
-        lasso = Lasso(small, self.lasso.w[indices] / norms, self.lasso.nonneg, 1.0, lam)
+            small = Gram(columns.gram, start, term.bb, width)
+        lasso = self.lasso.restricted(small, entries, scales, lam)
         end = self._iterate(lasso, start, lam, max(tol, reduction * lasso.certify(start, lam).gap))
         x = np.where(lasso.step(end, lam, min(lasso.gamma, 1.0)) == 0, 0, end.x)
         work = small.work if isinstance(small, Gram) else part.count * columns.rows.size
-        term.A.count += (work + columns.rows.size) / self._entries
-        return term.with_residual(self._expand(x), columns.combine(x) - term.b)
+        term.A.count += (work + width * columns.rows.size) / self._entries
+        image = columns.combine(x if width == 1 else x.reshape(-1, width))
+        return term.with_residual(self._expand(x), image.ravel() - term.b)
 
     def _iterate(self, lasso: Lasso, fit: Fit, lam: float, tol: float) -> Fit:
         """DPPM, with a direct solve on the support whenever iterating on looks dearer."""
-        gram = lasso.term if isinstance(lasso.term, Gram) and lasso.term.dtype is float else None
+        gram = lasso.term if isinstance(lasso.term, Gram) and lasso.penalty.splits else None
         patience, solves = Patience(100), Patience(3)
         while not self.monitor.halted:
             states = self.monitor.follow(accelerated(lasso, fit), self._estimate)
@@ -117,8 +126,27 @@ class WorkingSetSolver(Solver):
 
     def _expand(self, x: Array) -> Array:
         full = np.zeros(self.term.size, dtype=x.dtype)
-        full[self._columns.indices] = x / self._columns.norms
+        entries, scales = self._unknowns()
+        full[entries] = x / scales
         return full
+
+    def _unknowns(self) -> tuple[Array, Array]:
+        """The entries of x that the set's columns bear, and their scales."""
+        indices, norms, width = self._columns.indices, self._columns.norms, self._width
+        if width == 1:
+            return indices, norms
+        return (width * indices[:, None] + np.arange(width)).ravel(), norms.repeat(width)
+
+    def _whole(self, indices: Array) -> Array:
+        """These columns and the rest of their groups, in order."""
+        penalty, chosen = self.lasso.penalty, np.zeros(self.term.size)
+        chosen[indices * self._width] = 1
+        return np.flatnonzero(penalty.spread(penalty.sizes(chosen) > 0)[:: self._width])
+
+
+def _scales(lasso: Lasso, width: int, norms: Array, indices: Array) -> Array:
+    """One scale for each group, which keeps its penalty a norm. The ridge counts as part of a column."""
+    return lasso.penalty.pool(np.hypot(norms, np.sqrt(lasso.ridge)), indices * width)
 
 
 def _direct_pays(fit: Fit, steps: int, gained: float, wanted: float) -> bool:

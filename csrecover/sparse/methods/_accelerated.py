@@ -6,7 +6,7 @@ from ..._checks import Array
 from ...monotone import Point, dppm
 from ...monotone._direction import prp_beta
 from ..lasso import _loops
-from ..lasso._data_term import Fit, dot
+from ..lasso._data_term import Fit
 from ..lasso._lasso import Lasso
 from ._orthant import OrthantPoint, OrthantSystem
 
@@ -36,17 +36,15 @@ class AcceleratedSystem(OrthantSystem):
             return -self._f
         self._f, self._ff, fy, fd = _loops.scaled_residual(fit.x, p, gamma, f_before, d)
         beta = prp_beta(fy, fd, self._ff, ff_before, self.settings.t)
-        d, slope = _loops.conjugate_direction(fit.x, p, self._f, d, beta, gamma)
+        d, slope = self.lasso.penalty.conjugate(fit.x, p, self._f, d, beta, gamma)
         return d if slope <= -_DESCENT * self._ff else -self._f
 
     def trial(self, point: Fit | OrthantPoint, d: Array) -> Fit | None:
         fit, lasso = _fit(point), self.lasso
         curvature, product = lasso.term.line(d)
+        curvature += lasso.added_curvature(d)
         curvature = max(curvature, 1e-15 * lasso.term.column_energy * self._ff, 1e-300)  # Less is rounding.
-        if lasso.term.dtype is float:
-            alpha, smooth = _loops.exact_step(fit.x, fit.g, d, lasso.w, lasso.lam, curvature, lasso.nonneg)
-        else:
-            alpha, smooth = _complex_step(fit, d, lasso, curvature)
+        alpha, smooth = lasso.penalty.search(fit.x, lasso.smooth(fit).g, d, lasso.lam, curvature, lasso.gamma)
         if not alpha > _STALL * min(lasso.gamma, smooth):
             return None
         # The step that the smooth piece asks for: α itself is often cut short by an entry that reaches zero.
@@ -54,7 +52,7 @@ class AcceleratedSystem(OrthantSystem):
         return lasso.term.move(fit, _loops.advance(fit.x, d, alpha), alpha, d, product)
 
     def unfold(self, point: Fit | OrthantPoint, d: Array) -> tuple[Point, Array]:
-        self._f, self.lasso.gamma = None, 1 / self.lasso.term.lipschitz
+        self._f, self.lasso.gamma = None, 1 / self.lasso.lipschitz
         lifted = self.lift(_fit(point))
         return lifted, -lifted.F
 
@@ -65,26 +63,3 @@ def accelerated(lasso: Lasso, fit: Fit) -> Iterator[Fit]:
 
 def _fit(point: Fit | OrthantPoint) -> Fit:
     return point if isinstance(point, Fit) else point.fit
-
-
-def _complex_step(fit: Fit, d: Array, lasso: Lasso, curvature: float) -> tuple[float, float]:
-    """`exact_step` for complex x, to 0.1%: Newton's method on the derivative, kept inside a bracket."""
-    gd, lam, kink = dot(fit.g, d), lasso.lam, lasso.gamma  # Entries headed for zero all reach it at α = γ.
-    start = gd + lam * _loops.modulus_slope(fit.x, d, lasso.w, 0.0)[0]
-    if not start < 0:
-        return 0.0, 0.0
-    low, high = 0.0, -start / curvature
-    alpha, smooth = min(0.9996 * kink, high), 0.0
-    for _ in range(40):
-        first, second = _loops.modulus_slope(fit.x, d, lasso.w, alpha)
-        slope = gd + curvature * alpha + lam * first
-        smooth = smooth or alpha * start / min(start - slope, -curvature * alpha)
-        if abs(slope) <= -1e-3 * start:
-            return alpha, smooth
-        low, high = (alpha, high) if slope < 0 else (low, alpha)
-        if high - low <= 1e-3 * high:
-            break
-        alpha = 1.0004 * kink if low < kink < high else alpha - slope / (curvature + lam * second)
-        if not low < alpha < high:
-            alpha = (low + high) / 2
-    return (kink if low <= kink <= high else low), smooth

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator
 
-from ..lasso import _loops
 from ..lasso._data_term import Fit, dot
 from ..lasso._lasso import Lasso
 
@@ -20,14 +19,15 @@ def fista(lasso: Lasso, fit: Fit) -> Iterator[Fit]:
         t_next = (1 + math.sqrt(1 + 4 * t * t)) / 2
         momentum = (t - 1) / t_next
         last = fit.x - before.x
-        y, g = fit.x + momentum * last, fit.g + momentum * (fit.g - before.g)
+        g = lasso.smooth(fit).g
+        y, g = fit.x + momentum * last, g + momentum * (g - lasso.smooth(before).g)
         drift = momentum * (fit.r - before.r)
         while True:
-            x = _loops.shrink_step(y, g, lasso.w, lasso.lam, lasso.gamma, lasso.nonneg)
+            x = lasso.penalty.shrink(y, g, lasso.lam, lasso.gamma)
             d, s = x - fit.x, x - y
             product = term.line(d)[1]
             As = product - drift
-            curvature, ss = dot(As, As), dot(s, s)
+            curvature, ss = dot(As, As) + lasso.added_curvature(s), dot(s, s)
             if not lasso.gamma * curvature > ss or curvature <= 1e-28 * fit.rr:
                 break
             lasso.gamma = max(0.9 * ss / curvature, 1e-3 * lasso.gamma)

@@ -24,23 +24,24 @@ class OrthantPoint(Point):
 class OrthantSystem(System):
     """F(z) = min(z, γ (lam w + g, lam w − g)) for z = (u, v) ≥ 0 and x = u − v, with γ = `scale` / ‖A‖².
 
-    F is monotone for `scale` ≤ 1. Under x ≥ 0, z is u alone. For complex x, z holds the real and imaginary parts,
-    is unconstrained, and F(z) = x − shrink(x − γ g, γ lam w).
+    F is monotone for `scale` ≤ 1. Under x ≥ 0, z is u alone. Complex entries and groups have no such split:
+    z is x, as its real and imaginary parts, and F(z) = x − shrink(x − γ g, γ lam w).
     """
 
     def __init__(self, lasso: Lasso, settings: Settings = PLAIN, scale: float = 1.0) -> None:
         self.lasso, self.settings, self._scale = lasso, settings, scale
-        self._complex = lasso.term.dtype is complex
+        self._splits = lasso.penalty.splits
+        self._halves = self._splits and not lasso.nonneg  # whether z has both u and v
 
     def residual(self, z: Array) -> Array:
         return self.evaluate(z).F
 
     def project(self, z: Array) -> Array:
-        return z if self._complex else np.maximum(z, 0)
+        return np.maximum(z, 0) if self._splits or self.lasso.nonneg else z
 
     def evaluate(self, z: Array) -> OrthantPoint:
         n = self.lasso.term.size
-        x = z.view(complex) if self._complex else z if self.lasso.nonneg else z[:n] - z[n:]
+        x = z[:n] - z[n:] if self._halves else z.view(self.lasso.term.dtype)
         return self._point(z, self.lasso.term.at(x))
 
     def direction(self, point: Any, before: Any, d: Array) -> Array:
@@ -50,17 +51,17 @@ class OrthantSystem(System):
 
     def lift(self, fit: Fit) -> OrthantPoint:
         """The point z = (x₊, x₋)."""
-        if self._complex or self.lasso.nonneg:
+        if not self._halves:
             return self._point(fit.x.view(float), fit)
         return self._point(np.maximum(np.concatenate([fit.x, -fit.x]), 0), fit)
 
     def _point(self, z: Array, fit: Fit) -> OrthantPoint:
-        gamma = self._scale / self.lasso.term.lipschitz
-        if self._complex:
+        gamma = self._scale / self.lasso.lipschitz
+        if not self._splits:
             F = (fit.x - self.lasso.step(fit, self.lasso.lam, gamma)).view(float)
         else:
-            threshold = self.lasso.lam * self.lasso.w
-            slope = threshold + fit.g if self.lasso.nonneg else np.concatenate([threshold + fit.g, threshold - fit.g])
+            threshold, g = self.lasso.lam * self.lasso.w, self.lasso.smooth(fit).g
+            slope = np.concatenate([threshold + g, threshold - g]) if self._halves else threshold + g
             F = np.minimum(z, gamma * slope)
         return OrthantPoint(z, F, float(np.linalg.norm(F)), fit, self.lasso.lam)
 

@@ -60,9 +60,9 @@ class Solver:
 
     steerable = True  # whether `steer` is the fast way to solve
 
-    def __init__(self, term: Products, w: np.ndarray, nonneg: bool, method: str, monitor: Monitor) -> None:
+    def __init__(self, term: Products, lasso: Lasso, method: str, monitor: Monitor) -> None:
         self.term, self.monitor, self._method = term, monitor, METHODS[method]
-        self.lasso = Lasso(term, w, nonneg, 1 / term.column_energy)
+        self.lasso = lasso
         self._measure: Measure = lambda fit, found: found[:2]
         self._history = _History()
 
@@ -80,19 +80,28 @@ class Solver:
         variant.lasso = replace(self.lasso, term=variant.term)
         return variant
 
+    def with_lasso(self, lasso: Lasso) -> Self:
+        """A variant for another problem with the same data term and penalty."""
+        variant = copy.copy(self)
+        variant.lasso = lasso
+        return variant
+
     def steer(self, fit: Fit, lam: float, pilot: Pilot) -> tuple[Fit, float]:
         """Iterate from `fit` at a lam that `pilot` moves after every step. Returns the last point and lam."""
         points, self.lasso.lam = self._iterates(fit), lam
+        self.lasso.aim(lam)
         for fit in points:
             following = pilot(fit, self.observe(fit, lam), lam)
             if following is None:
                 break
             self.lasso.lam = lam = following
+            self.lasso.aim(lam)
         return fit, lam
 
     def solve(self, fit: Fit, lam: float, tol: float) -> Fit:
         """A point whose gap is at most `tol`, or else the one with the least objective."""
         lasso, found = self.lasso, self.observe(fit, lam)
+        lasso.aim(lam)
         if found.gap <= tol:
             return fit
         best, least, patience = fit, found.objective, Patience(300)
@@ -126,6 +135,7 @@ class Solver:
         """Set to zero what is on its way there. Far from the solution that may do harm, and is then left out."""
         if not fit.x.any():
             return fit
+        self.lasso.aim(lam)
         tidied = self.term.at(np.where(self.lasso.step(fit, lam, self.lasso.gamma) == 0, 0, fit.x))
         if converged or self.lasso.certify(tidied, lam).objective <= self.lasso.certify(fit, lam).objective:
             return tidied

@@ -21,33 +21,32 @@ def spg(lasso: Lasso, fit: Fit) -> Iterator[Fit]:
     step is the long Barzilai–Borwein one, or the short one where that is less than half of it, which saves
     products on coherent matrices.
     """
-    term = lasso.term
+    term, sizes, w = lasso.term, lasso.penalty.sizes, lasso.penalty.part_weights
     recent: deque[tuple[float, float]] = deque(maxlen=_MEMORY)
-    penalty = dot(lasso.w, np.abs(fit.x))
+    size = sizes(fit.x)
     while True:
         yield fit
-        lam = lasso.lam
-        recent.append((fit.rr, penalty))
-        allowed = max(0.5 * (rr - fit.rr) + lam * (earlier - penalty) for rr, earlier in recent)
+        lam, smooth, penalty = lasso.lam, lasso.smooth(fit), dot(w, size)
+        recent.append((smooth.rr, penalty))
+        allowed = max(0.5 * (rr - smooth.rr) + lam * (earlier - penalty) for rr, earlier in recent)
         p = lasso.step(fit, lam, lasso.gamma)
         d = p - fit.x
         curvature, product = term.line(d)
-        gd, dd = dot(fit.g, d), dot(d, d)
+        curvature += lasso.added_curvature(d)
+        gd, dd = dot(smooth.g, d), dot(d, d)
         if dd == 0:
             return
-        size = np.abs(fit.x)
         alpha, x = 1.0, p
-        change = lam * dot(lasso.w, np.abs(p) - size)
+        change = lam * dot(w, sizes(p) - size)
         slope = gd + change
         while (rise := alpha * gd + 0.5 * alpha**2 * curvature + change) > allowed + _SUFFICIENT * alpha * slope:
             if slope >= 0 or alpha < 1e-12:  # Rounding hides any decrease.
                 break
             alpha *= min(max(-0.5 * alpha * slope / (rise - alpha * slope), 0.1), 0.9)
             x = _loops.advance(fit.x, d, alpha)
-            change = lam * dot(lasso.w, np.abs(x) - size)
-        before, fit = fit, term.move(fit, x, alpha, d, product)
-        penalty = dot(lasso.w, np.abs(x))
-        y = (fit.g - before.g) * (d != 0)
+            change = lam * dot(w, sizes(x) - size)
+        fit, size = term.move(fit, x, alpha, d, product), sizes(x)
+        y = (lasso.smooth(fit).g - smooth.g) * (d != 0)
         yy = dot(y, y) / alpha**2
         long, short = (dd / curvature, curvature / yy) if curvature and yy else (np.inf, np.inf)
         spectral = short if short < 0.5 * long else long

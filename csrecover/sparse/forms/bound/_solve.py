@@ -2,7 +2,10 @@
 
 import math
 
+import numpy as np
+
 from ...lasso._data_term import Fit
+from ...lasso._ridge import Tied
 from ...methods._solver import Solver
 from ._bound import EXACT, Bound, Bounded, Summit
 from ._pursuit import pursue
@@ -10,16 +13,19 @@ from ._secants import settle
 from ._steering import Steering
 
 
-def solve_bounded(solver: Solver, zero: Fit, start: Fit, sigma: float, tol: float) -> Bounded:
-    """`zero` is the fit at x = 0, and `start` the point to begin from."""
+def solve_bounded(solver: Solver, zero: Fit, start: Fit, sigma: float, tol: float, ridge: float = 0.0) -> Bounded:
+    """`zero` is the fit at x = 0, and `start` the point to begin from. ½ `ridge` ‖x‖² is added to the penalty."""
     bound = Bound(sigma or EXACT * math.sqrt(solver.term.bb), tol)
     solver = solver.measured_by(lambda fit, found: (found.penalty, bound.error(fit, found)))
-    free, top = solver.unpenalised(zero)
+    untied = solver.lasso
+    if ridge:
+        solver = solver.with_lasso(Tied(solver.term, untied.penalty, 1 / solver.term.column_energy, share=ridge))
+    free, top = _above(solver, zero, bound, ridge) if ridge else solver.unpenalised(zero)
     solver.observe(free, top)
     if bound.holds(free) or top == 0:
         return Bounded(free, top, 0.0, 0.0, bound.holds(free), not bound.holds(free))
     start = start if start.rr < free.rr else free
-    summit = Summit(top, free.rr, solver.lasso.typical_ratio(free))
+    summit = Summit(top, free.rr, solver.lasso.typical_ratio(free) or top)
 
     if sigma <= 10 * EXACT * math.sqrt(free.rr):
         best = pursue(solver, start, bound, summit)
@@ -27,7 +33,7 @@ def solve_bounded(solver: Solver, zero: Fit, start: Fit, sigma: float, tol: floa
         if start is free:
             lam = summit.typical * max(0.2, sigma / math.sqrt(free.rr))
         else:
-            lam = solver.lasso.certify(start, 1.0).ratio or summit.typical
+            lam = untied.certify(start, 1.0).ratio or summit.typical
         if solver.steerable:
             start, lam = solver.steer(start, lam, Steering(bound, summit))
         best = settle(solver, start, lam, bound, summit)
@@ -36,3 +42,14 @@ def solve_bounded(solver: Solver, zero: Fit, start: Fit, sigma: float, tol: floa
     # The bound is out of reach if what is left of b is all but orthogonal to the columns.
     left = solver.lasso.typical_ratio(solver.term.with_residual(best.fit.x, best.fit.r))
     return best._replace(unreachable=left < 1e-3 * summit.typical * math.sqrt(best.fit.rr / free.rr))
+
+
+def _above(solver: Solver, zero: Fit, bound: Bound, ridge: float) -> tuple[Fit, float]:
+    """Under a ridge nothing is free: x = 0, and a lam above the one that meets the bound."""
+    penalty = solver.lasso.penalty
+    pull, w = penalty.pull(zero.g), penalty.part_weights
+    top, loose = float(np.max(pull[w > 0] / w[w > 0], initial=0)), float(np.linalg.norm(pull[w == 0]))
+    if not loose or bound.holds(zero):
+        return zero, top
+    # Entries of weight 0 vanish only in the limit. Alone, they lower ‖r‖² by at most 2 loose² / (lam ridge).
+    return zero, 2 * max(top, 2 * loose**2 / (ridge * (zero.rr - bound.sigma**2)))

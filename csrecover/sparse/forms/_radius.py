@@ -1,0 +1,119 @@
+"""Minimise ½‖Ax − b‖² subject to penalty(x) ≤ τ, through lasso problems.
+
+The answer is the lasso's at the lam where its penalty is τ. On a fixed support the ℓ1 norm is affine in lam, so a
+secant finds that lam exactly once the support has settled.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+from ..lasso._data_term import Fit, dot
+from ..lasso._lasso import Certificate
+from ..lasso._ridge import Elastic
+from ..methods._solver import Solver
+from .bound import solve_bounded
+from .bound._bound import EXACT, LEAST_LAM, ROUNDS
+
+_MOST_STALLS = 3  # rounds that fall short of their accuracy
+_MOST_CHANGE = 5.0  # of lam, in one round
+_REDUCTION = 0.02  # of the lasso's gap, in one round: enough to show how the penalty answers the move
+_SLACK = 0.01  # below this share of the typical lam, a secant that points past 0 is believed
+
+
+class Within(NamedTuple):
+    fit: Fit
+    lam: float  # at which the lasso has this solution
+    objective: float
+    gap: float
+
+
+class _Ball(NamedTuple):
+    radius: float
+    bb: float  # ‖b‖²
+
+    def judge(self, fit: Fit, found: Certificate, lam: float) -> Within:
+        """The gap is that at the dual point −r. A fit as exact as basis pursuit's has none."""
+        objective = found.objective - lam * found.penalty
+        if 2 * objective <= EXACT**2 * self.bb:
+            return Within(fit, lam, objective, 0.0)
+        return Within(fit, lam, objective, min(abs(found.gx + self.radius * found.ratio) / objective, 1.0))
+
+
+class _Secant:
+    """The line through the last two points (lam, penalty) of the path."""
+
+    def __init__(self, top: float, free: Fit) -> None:
+        self._free, self._lam, self._penalty, self._slope = free, top, 0.0, 0.0
+
+    def follow(self, fit: Fit, found: Certificate, lam: float, aim: float) -> float:
+        """Take in the point at `lam`, and return the lam at which the line has the penalty `aim`."""
+        if lam != self._lam and (slope := (found.penalty - self._penalty) / (self._lam - lam)) > 0:
+            self._slope = slope
+        self._lam, self._penalty = lam, found.penalty
+        return lam - (aim - found.penalty) / self._slope if self._slope else 0.0
+
+
+def solve_within(solver: Solver, zero: Fit, start: Fit, radius: float, tol: float) -> Within:
+    """`zero` is the fit at x = 0, and `start` the point to begin from. The answer is always within the radius."""
+    if isinstance(solver.lasso, Elastic):  # The secants need the penalty as accurately as the objective.
+        solver = solver.with_lasso(replace(solver.lasso, sharp=False))
+    ball, lasso = _Ball(radius, solver.term.bb), solver.lasso
+    solver = solver.measured_by(lambda fit, found: _measure(ball, solver, fit, found))
+    free, top = solver.unpenalised(zero)
+    best = ball.judge(free, solver.observe(free, top or 1.0), top)
+    if best.gap <= tol or not (radius and top):
+        return best
+    typical, secant, stalls, tried = lasso.typical_ratio(free), _Secant(top, free), 0, False
+    fit, lam = free, typical / 2
+    if start.rr < free.rr:
+        fit, lam = start, min(max(lasso.certify(start, 1.0).ratio, LEAST_LAM * typical), top)
+    for _ in range(ROUNDS):
+        found = lasso.certify(fit, lam)
+        if found.penalty > radius or ball.judge(fit, found, lam).gap > tol:
+            accuracy = max(_REDUCTION * found.gap, min(1e-15 * typical / lam, 0.01))
+            fit = solver.solve(fit, lam, accuracy)
+            found = lasso.certify(fit, lam)
+            stalls += found.gap > accuracy
+        now = _inside(solver, ball, free, fit, lam)
+        if now.gap <= tol and (now := _inside(solver, ball, free, solver.tidy(now.fit, lam, True), lam)).gap <= tol:
+            return now
+        best = min(best, now, key=lambda point: point.objective)
+        if stalls > _MOST_STALLS or solver.monitor.halted or lam <= LEAST_LAM * typical:
+            break
+        wanted = secant.follow(fit, found, lam, radius)
+        if wanted <= 0 and lam < _SLACK * typical and not tried:
+            slack, tried = _unconstrained(solver, ball, zero, fit, tol), True
+            if slack is not None:
+                return slack
+        lam = min(max(wanted, lam / _MOST_CHANGE), lam * _MOST_CHANGE, (lam + top) / 2)
+    return best
+
+
+def _inside(solver: Solver, ball: _Ball, free: Fit, fit: Fit, lam: float) -> Within:
+    """`fit`, drawn towards the point of penalty 0 until it is within the radius. Costs no product."""
+    found = solver.lasso.certify(fit, lam)
+    if found.penalty > ball.radius:
+        t = (1 - 1e-15) * ball.radius / found.penalty
+        x, g, r = (t * own + (1 - t) * other for own, other in ((fit.x, free.x), (fit.g, free.g), (fit.r, free.r)))
+        fit = Fit(x, g, dot(r, r), r)
+        found = solver.lasso.certify(fit, lam)
+    return ball.judge(fit, found, lam)
+
+
+def _unconstrained(solver: Solver, ball: _Ball, zero: Fit, fit: Fit, tol: float) -> Within | None:
+    """The best fit of all, if it is within the radius. Of many exact fits, it is the one with the least penalty."""
+    if not solver.lasso.ridge:
+        exact = solve_bounded(solver, zero, fit, 0.0, tol)
+        fit = solver.term.at(exact.fit.x)
+        if exact.feasible:
+            return Within(fit, 0.0, 0.5 * fit.rr, 0.0) if exact.objective <= ball.radius else None
+    fit = solver.finish(fit, 0.0, tol)
+    objective, gap = solver.lasso.certify(fit, 0.0)[:2]
+    return Within(fit, 0.0, objective, gap) if solver.lasso.certify(fit, 1.0).penalty <= ball.radius else None
+
+
+def _measure(ball: _Ball, solver: Solver, fit: Fit, found: Certificate) -> tuple[float, float]:
+    """The objective, and the gap or the share of the penalty that is above the radius if that is more."""
+    objective = 0.5 * solver.lasso.smooth(fit).rr
+    excess = 1 - ball.radius / found.penalty if found.penalty else 0.0
+    return objective, max(ball.judge(fit, found._replace(objective=objective), 0.0).gap, excess)

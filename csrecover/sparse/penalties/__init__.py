@@ -1,0 +1,1 @@
+"""What makes x sparse. A new penalty is a file here, with a subclass of `Penalty`."""

@@ -8,9 +8,10 @@ import numpy as np
 
 from ..._checks import Array
 from ..penalties._penalty import Penalty
-from ._data_term import DataTerm, Fit
+from ._data_term import DataTerm, Fit, dot
 
 EXACT_FIT = 1e-25  # an objective below this share of ‖b‖² is zero to rounding
+_LOPSIDED = 1e-4  # a median of |g|/w below this share of the largest is looked into
 
 
 class Certificate(NamedTuple):
@@ -83,8 +84,19 @@ class Lasso:
 
     def typical_ratio(self, fit: Fit) -> float:
         """max |g|/w as it would be without a few tiny weights or huge columns: the scale for limits on lam."""
-        pull = self.pull(fit)[self.w > 0] / self.w[self.w > 0]
-        return float(min(pull.max(), 30 * np.median(pull[pull > 0]))) if pull.any() else 0.0
+        penalised = self.w > 0
+        pull = self.pull(fit)[penalised] / self.w[penalised]
+        if not pull.any():
+            return 0.0
+        median = np.median(pull[pull > 0])
+        if median < _LOPSIDED * pull.max():
+            # Either a few columns are huge, or r is orthogonal to the rest, as a sparse signal is to most of its
+            # orthonormal basis. A random residual of the same norm tells which.
+            v: Array = np.random.default_rng(0).standard_normal(self.term.size).astype(self.term.dtype)
+            g = self.term.hessian(v)
+            usual = self.penalty.spread(self.penalty.sizes(g))[penalised] / self.w[penalised]
+            median = max(median, np.median(usual[pull > 0]) * math.sqrt(fit.rr / dot(v, g)))
+        return float(min(pull.max(), 30 * median))
 
     def step(self, fit: Fit, lam: float, gamma: float) -> Array:
         """z − F(z) as a signed vector."""

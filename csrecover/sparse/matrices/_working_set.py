@@ -45,7 +45,7 @@ class WorkingSetSolver(Solver):
         self.lasso.aim(lam)
         best, least = fit, found.objective
         stage, patience = np.inf, Patience(10)
-        while found.gap > tol and not self.monitor.halted:
+        while found.gap > tol and not self.gives_up(fit):
             stage = min(stage, max(lam, _FALL * found.ratio)) if lam else 0.0
             missing = self._select(fit, stage)
             fit = self._round(fit, stage, 0.3 * tol, _ROUGH if missing or stage > lam else 0.0)

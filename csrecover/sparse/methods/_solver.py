@@ -18,6 +18,7 @@ from ._spg import spg
 
 Method = Callable[[Lasso, Fit], Iterator[Fit]]
 Measure = Callable[[Fit, Certificate], tuple[float, float]]  # the objective and the gap for the history
+Watch = Callable[[Fit], bool]  # sees each point that is checked, and returns True to give the problem up
 Pilot = Callable[[Fit, Certificate, float], float | None]  # the next lam after an iterate at this one; None to stop
 
 METHODS: dict[str, Method] = {"dppm": accelerated, "dppm-plain": plain, "dppm-paper": paper, "spg": spg, "fista": fista}
@@ -64,6 +65,7 @@ class Solver:
         self.term, self.monitor, self._method = term, monitor, METHODS[method]
         self.lasso = lasso
         self._measure: Measure = lambda fit, found: found[:2]
+        self._watch: Watch = lambda fit: False
         self._history = _History()
 
     def measured_by(self, measure: Measure) -> Self:
@@ -71,6 +73,15 @@ class Solver:
         variant = copy.copy(self)
         variant._measure = measure
         return variant
+
+    def watched_by(self, watch: Watch) -> Self:
+        variant = copy.copy(self)
+        variant._watch = watch
+        return variant
+
+    def gives_up(self, fit: Fit) -> bool:
+        """Whether the run is halted, or the watch has seen enough at `fit`."""
+        return self.monitor.halted or self._watch(fit)
 
     def with_data(self, b: np.ndarray) -> Self:
         """A variant for a nearby right-hand side, which starts with all that this solver has learnt of A."""
@@ -92,7 +103,7 @@ class Solver:
         self.lasso.aim(lam)
         for fit in points:
             following = pilot(fit, self.observe(fit, lam), lam)
-            if following is None:
+            if following is None or self.gives_up(fit):
                 break
             self.lasso.lam = lam = following
             self.lasso.aim(lam)
@@ -112,6 +123,8 @@ class Solver:
                 return point
             if found.objective < least:
                 best, least = point, found.objective
+            if self.gives_up(point):
+                break
             if lasso.lam > max(lam, FALL * found.ratio):
                 lasso.lam, patience = max(lam, FALL * found.ratio), Patience(300)
             elif patience.exhausted(found):

@@ -54,7 +54,7 @@ def pursue(solver: Solver, fit: Fit, bound: Bound, summit: Summit) -> Bounded:
             return now
         best = better(best, now)
         fall, stride = pace.advance(math.sqrt(now.fit.rr / bb), now.feasible)
-        if solver.monitor.halted or pace.hopeless:
+        if solver.gives_up(fit) or pace.hopeless:
             break
         multiplier = fall * (fit.r + (stride - 1) * now.fit.r)
         solver = solver.with_data(b - multiplier)

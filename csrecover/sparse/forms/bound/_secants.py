@@ -47,7 +47,7 @@ def settle(solver: Solver, fit: Fit, lam: float, bound: Bound, summit: Summit) -
             fit = solver.solve(fit, lam, accuracy)
             found = solver.lasso.certify(fit, lam)
             stalls += found.gap > accuracy
-        solved, stuck = bound.solved(fit, found), stalls > _MOST_STALLS or solver.monitor.halted
+        solved, stuck = bound.solved(fit, found), stalls > _MOST_STALLS or solver.gives_up(fit)
         if solved or stuck:
             fit = solver.tidy(fit, lam, solved)
             found = solver.observe(fit, lam)

@@ -9,6 +9,7 @@ from ...lasso._ridge import Tied
 from ...methods._solver import Solver
 from ._bound import EXACT, Bound, Bounded, Summit
 from ._pursuit import pursue
+from ._reach import Reach
 from ._secants import settle
 from ._steering import Steering
 
@@ -26,6 +27,8 @@ def solve_bounded(solver: Solver, zero: Fit, start: Fit, sigma: float, tol: floa
         return Bounded(free, top, 0.0, 0.0, bound.holds(free), not bound.holds(free))
     start = start if start.rr < free.rr else free
     summit = Summit(top, free.rr, solver.lasso.typical_ratio(free) or top)
+    reach = Reach(solver.term, untied.nonneg, bound.sigma, free)
+    solver = solver.watched_by(reach)
 
     if sigma <= 10 * EXACT * math.sqrt(free.rr):
         best = pursue(solver, start, bound, summit)
@@ -39,7 +42,11 @@ def solve_bounded(solver: Solver, zero: Fit, start: Fit, sigma: float, tol: floa
         best = settle(solver, start, lam, bound, summit)
     if best.feasible or solver.monitor.halted:
         return best
-    # The bound is out of reach if what is left of b is all but orthogonal to the columns.
+    reach.advance(best.fit, 1.0)
+    if reach.proof is not None:
+        found = solver.observe(reach.proof, top)
+        return Bounded(reach.proof, 0.0, found.penalty, 1.0, False, True)
+    # Without that proof, the bound is still out of reach if what is left of b is all but orthogonal to A.
     left = solver.lasso.typical_ratio(solver.term.with_residual(best.fit.x, best.fit.r))
     return best._replace(unreachable=left < 1e-3 * summit.typical * math.sqrt(best.fit.rr / free.rr))
 

@@ -1,5 +1,7 @@
 """The lasso as a scikit-learn estimator. Needs the extra ``csrecover[sklearn]``."""
 
+from dataclasses import replace
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -7,7 +9,8 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from ._checks import Array, finite_array, number
-from .sparse import recover
+from .sparse import RecoveryResult, recover
+from .sparse._structure import check_weights
 
 try:
     from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
@@ -21,6 +24,8 @@ __all__ = ["DPPMLasso"]
 class DPPMLasso(MultiOutputMixin, RegressorMixin, BaseEstimator):
     """Minimise ‖y − Xw − c‖² / (2 n_samples) + alpha Σ weightsᵢ·|wᵢ|, as ``sklearn.linear_model.Lasso`` does.
 
+    With `l1_ratio` it is ``ElasticNet``: the penalty is alpha (l1_ratio Σ weightsᵢ·|wᵢ| + ½ (1 − l1_ratio) ‖w‖²).
+
     Parameters
     ----------
     alpha : float or None
@@ -31,6 +36,8 @@ class DPPMLasso(MultiOutputMixin, RegressorMixin, BaseEstimator):
         Keep w ≥ 0.
     weights, debias, method, tol, max_iter
         As for `recover`.
+    l1_ratio : float
+        Between 0 and 1. Below 1 it needs an `alpha`.
 
     Attributes
     ----------
@@ -54,6 +61,7 @@ class DPPMLasso(MultiOutputMixin, RegressorMixin, BaseEstimator):
         method: str = "dppm",
         tol: float = 1e-6,
         max_iter: int | None = None,
+        l1_ratio: float = 1.0,
     ) -> None:
         self.alpha = alpha
         self.fit_intercept = fit_intercept
@@ -63,38 +71,62 @@ class DPPMLasso(MultiOutputMixin, RegressorMixin, BaseEstimator):
         self.method = method
         self.tol = tol
         self.max_iter = max_iter
+        self.l1_ratio = l1_ratio
 
-    def fit(self, X: Any, y: ArrayLike) -> Self:
-        """Fit to X of shape (n_samples, n_features), dense or sparse, and y of one or several columns."""
+    def fit(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
+        """Fit to X of shape (n_samples, n_features), dense or sparse, and y of one or several columns.
+
+        A `sample_weight` of k counts a sample k times. The best estimate takes equal samples for one of more weight.
+        """
         X, target = validate_data(self, X, y, accept_sparse="csc", dtype=np.float64, multi_output=True, y_numeric=True)
         target = finite_array("y", target.toarray() if sparse.issparse(target) else target)
-        n, weights = X.shape[1], self.weights
-        X_mean, y_mean = np.zeros(n), target.mean(axis=0) * self.fit_intercept
+        n, l1_ratio = X.shape[1], number("l1_ratio", self.l1_ratio)
+        if l1_ratio > 1:
+            raise ValueError(f"l1_ratio must be between 0 and 1, not {l1_ratio:g}")
+        if self.alpha is None and l1_ratio < 1:
+            raise ValueError("l1_ratio below 1 needs an alpha, since that sets the size of the ridge")
+        share = _shares(sample_weight, len(target))
+        if self.alpha is None:
+            X, target, share = _distinct(X, target, share)
+        X_mean, y_mean = np.zeros(n), share @ target * self.fit_intercept
         signs = np.empty(0)
         if self.fit_intercept and sparse.issparse(X):
             # Centring would fill X in. The intercept is a free column instead, and one of each sign under w ≥ 0.
             signs = np.array([1.0, -1.0] if self.positive else [1.0])
             X = sparse.hstack([X, sparse.csc_array(np.tile(signs, (len(target), 1)))], format="csc")
-            weights = np.r_[np.ones(n) * (1 if weights is None else finite_array("weights", weights)), 0 * signs]
         elif self.fit_intercept:
-            X_mean = X.mean(axis=0)
+            X_mean = share @ X
             X = X - X_mean
-        result = recover(
-            X,
-            target - y_mean,
-            lam=None if self.alpha is None else number("alpha", self.alpha) * len(target),
-            weights=weights,
-            nonneg=self.positive,
-            debias=self.debias,
-            method=self.method,
-            tol=self.tol,
-            max_iter=self.max_iter,
-            progress=False,
-        )
+        target = target - y_mean
+        if np.ptp(share):
+            rows = sparse.diags_array(np.sqrt(share.size * share))
+            X, target = rows @ X, rows @ target
+        result = self._solve(X, target, np.r_[check_weights(self.weights, n, None), 0 * signs], l1_ratio)
         self.coef_, self.intercept_ = result.x[:n].T, y_mean - X_mean @ result.x[:n] + signs @ result.x[n:]
-        self.alpha_, self.dual_gap_ = result.lam / len(target), result.gap
+        self.alpha_, self.dual_gap_ = result.lam / len(target) if self.alpha is None else self.alpha, result.gap
         self.n_iter_ = max(result.nit, 1)  # scikit-learn counts the check of the start as an iteration.
         return self
+
+    def _solve(self, A: Any, b: Array, weights: Array, l1_ratio: float) -> RecoveryResult:
+        """Columns of A beyond the features are the intercept's."""
+        options = {"nonneg": self.positive, "method": self.method, "tol": self.tol, "max_iter": self.max_iter}
+        solve, n = partial(recover, progress=False, **options), self.n_features_in_
+        if self.alpha is None:
+            return solve(A, b, weights=weights, debias=self.debias)
+        alpha = number("alpha", self.alpha) * len(b)
+        lam, ridge = alpha * l1_ratio, alpha * (1 - l1_ratio)
+        if not ridge or A.shape[1] == n:
+            return solve(A, b, lam=lam, ridge=ridge, weights=weights, debias=self.debias)
+        # The ridge must spare the intercept, so it is written out as further rows.
+        stacked = sparse.vstack([A, ridge**0.5 * sparse.eye_array(n, A.shape[1])], format="csc")
+        result = solve(stacked, np.concatenate([b, np.zeros((n, *b.shape[1:]))]), lam=lam, weights=weights)
+        if not self.debias:
+            return result
+        refits = [
+            solve(A, column, lam=0, weights=np.where((x != 0) | (weights == 0), 0, np.inf), debias=True).x
+            for column, x in zip(b.reshape(len(b), -1).T, result.x.reshape(weights.size, -1).T, strict=True)
+        ]
+        return replace(result, x=np.transpose(refits).reshape(result.x.shape))
 
     def predict(self, X: Any) -> Array:
         check_is_fitted(self)
@@ -104,3 +136,28 @@ class DPPMLasso(MultiOutputMixin, RegressorMixin, BaseEstimator):
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = True
         return tags
+
+
+def _shares(sample_weight: ArrayLike | None, m: int) -> Array:
+    """The samples' weights, with a sum of 1."""
+    w = finite_array("sample_weight", 1 if sample_weight is None else sample_weight)
+    if w.ndim and w.shape != (m,):
+        raise ValueError(f"sample_weight has shape {w.shape}, but there are {m} samples")
+    if (w < 0).any():
+        raise ValueError(f"sample_weight must be nonnegative, but the least is {w.min():g}")
+    if not w.any():
+        raise ValueError("every sample_weight is zero; at least one must be positive")
+    w = np.broadcast_to(w / w.max(), m)
+    return w / w.sum()
+
+
+def _distinct(X: Any, y: Array, share: Array) -> tuple[Any, Array, Array]:
+    """The distinct samples that have weight, in an order of their own, with their summed shares.
+
+    The best estimate counts the samples to tell signal from noise, and a copy is no new evidence.
+    """
+    kept = np.flatnonzero(share)
+    table = sparse.hstack([sparse.csr_array(X), sparse.csr_array(y.reshape(len(y), -1))], format="csr")[kept]
+    keys = table @ np.random.default_rng(0).standard_normal(table.shape[1])  # Unlike BLAS, equal for equal rows.
+    _, first, place = np.unique(keys, return_index=True, return_inverse=True)
+    return X[kept[first]], y[kept[first]], np.bincount(place, share[kept])

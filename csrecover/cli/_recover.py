@@ -28,11 +28,15 @@ Examples:
 @option.number("--lam", "Minimise ||Ax - b||^2 / 2 + lam ||x||_1.")
 @option.number("--noise", "Give the best estimate for noise of this standard deviation per measurement.")
 @option.number("--residual", "Minimise ||x||_1 subject to ||Ax - b|| <= residual; 0 is basis pursuit.")
+@option.number("--radius", "Minimise ||Ax - b|| subject to ||x||_1 <= radius.")
+@option.number("--ridge", "Add ridge ||x||^2 / 2 to what is minimised.")
+@option.flag("--joint", "The columns of DATA share one support.")
+@click.option("--groups", metavar="SIZE|FILE", help="Penalise groups' norms: their size, or a label for each entry.")
 @click.option("--reference", metavar="FILE", help="The true x, for the SNR.")
 @click.option("--picture", type=option.PATH, metavar="FILE", help="Draw x, and the reference, into this file.")
 @option.basis
 @click.option("--coef", metavar="FILE", help="Also save the coefficients of x in the basis.")
-@click.option("--weights", metavar="FILE", help="A weight for each coefficient; 0 leaves it free.")
+@click.option("--weights", metavar="FILE", help="A weight for each coefficient; 0 leaves it free, and inf excludes it.")
 @option.flag("--nonneg", "Keep x nonnegative.")
 @option.flag("--real", "Keep x real although the matrix or the data are complex.")
 @option.flag("--debias", "Refit the nonzero entries by least squares.")
@@ -57,11 +61,14 @@ def recover(
 ) -> int:
     """Recover a sparse x from the measurements DATA = MATRIX x + noise.
 
-    Give at most one of --lam, --noise and --residual. With none, the best estimate is made from the data alone.
+    Give at most one of --lam, --noise, --residual and --radius. With none, the best estimate is made from the data.
     DATA may have several columns. FILE:NAME picks a variable of a .mat or .npz file, or a column of a table.
     For a picture, the command reconstruct is far better.
     """
-    outputs = Outputs([matrix, data, reference, options["basis"], options["weights"], options["x0"]], overwrite)
+    if options["groups"] is not None and options["groups"].lstrip("+-").isdecimal():
+        options["groups"] = int(options["groups"])
+    files = [options[name] for name in ("basis", "weights", "x0", "groups") if isinstance(options[name], str)]
+    outputs = Outputs([matrix, data, reference, *files], overwrite)
     outputs.claim_data(output)
     outputs.claim_data(coef)
     outputs.claim_picture(picture)
@@ -98,8 +105,8 @@ def load_problem(matrix: str, data: str, reference: str | None, options: dict[st
 
     hints = option.table_hints(options)
     A, b = load_equations(matrix, data, hints)
-    for name in ("weights", "x0"):
-        if options.get(name) is not None:
+    for name in ("weights", "x0", "groups"):
+        if isinstance(options.get(name), str):
             options[name] = load_dense(options[name], **hints).flattened()
     if options["basis"] is not None and (
         split_name(options["basis"])[0].is_file() or by_suffix(Path(options["basis"]))

@@ -25,6 +25,9 @@ def test_a_known_answer_without_an_output(run):
     ("words", "options"),
     [
         ("--lam 0.05 --nonneg --debias", {"lam": 0.05, "nonneg": True, "debias": True}),
+        ("--radius 2 --ridge 0.1 --groups 4", {"radius": 2, "ridge": 0.1, "groups": 4}),
+        ("--lam 0.05 --groups g.csv", {"lam": 0.05, "groups": np.arange(64) % 16}),
+        ("--lam 0.05 --weights inf.csv", {"lam": 0.05, "weights": np.tile([1, np.inf], 32)}),
         ("--noise 0.1", {"noise": 0.1}),
         ("--residual 0.3 --method spg --tol 1e-3", {"residual": 0.3, "method": "spg", "tol": 1e-3}),
         ("--lam 0.05 --basis dct --shape 8x8", {"lam": 0.05, "basis": "dct", "shape": (8, 8)}),
@@ -37,12 +40,22 @@ def test_a_known_answer_without_an_output(run):
 )
 def test_options_reach_the_solver(run, problem, words, options):
     cs.write_array("w.csv", np.linspace(1, 2, 64))
+    cs.write_array("g.csv", np.arange(64) % 16)
+    Path("inf.csv").write_text("1\ninf\n" * 32)
     cs.write_array("B.npy", np.diag(np.linspace(1, 2, 64)))
     (record,) = run(f"recover A.npy b.csv -o out.npy --coef c.npy --json {words}").records
     expected = cs.recover(problem.A, problem.b, **options)
     assert_allclose(np.load("out.npy"), expected.x, atol=1e-12)
     assert_allclose(np.load("c.npy"), expected.coef, atol=1e-12)
     assert (record["success"], record["nit"]) == (True, expected.nit)
+
+
+def test_joint(run, refused, problem):
+    B = np.c_[problem.b, -2 * problem.b]
+    np.save("B.npy", B)
+    run("recover A.npy B.npy --joint --residual 0.1 -o X.csv --picture X.png")
+    assert_allclose(cs.read_array("X.csv"), cs.recover(problem.A, B, joint=True, residual=0.1).x, atol=1e-12)
+    assert "groups of 5 do not divide" in refused("recover A.npy B.npy --lam 1 --groups 5")
 
 
 def test_variables_of_a_mat_file_with_several_right_hand_sides(run, problem):

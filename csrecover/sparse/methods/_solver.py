@@ -18,6 +18,7 @@ from ._spg import spg
 
 Method = Callable[[Lasso, Fit], Iterator[Fit]]
 Measure = Callable[[Fit, Certificate], tuple[float, float]]  # the objective and the gap for the history
+Watch = Callable[[Fit], bool]  # sees each point that is checked, and returns True to give the problem up
 Pilot = Callable[[Fit, Certificate, float], float | None]  # the next lam after an iterate at this one; None to stop
 
 METHODS: dict[str, Method] = {"dppm": accelerated, "dppm-plain": plain, "dppm-paper": paper, "spg": spg, "fista": fista}
@@ -60,10 +61,11 @@ class Solver:
 
     steerable = True  # whether `steer` is the fast way to solve
 
-    def __init__(self, term: Products, w: np.ndarray, nonneg: bool, method: str, monitor: Monitor) -> None:
+    def __init__(self, term: Products, lasso: Lasso, method: str, monitor: Monitor) -> None:
         self.term, self.monitor, self._method = term, monitor, METHODS[method]
-        self.lasso = Lasso(term, w, nonneg, 1 / term.column_energy)
+        self.lasso = lasso
         self._measure: Measure = lambda fit, found: found[:2]
+        self._watch: Watch = lambda fit: False
         self._history = _History()
 
     def measured_by(self, measure: Measure) -> Self:
@@ -71,6 +73,15 @@ class Solver:
         variant = copy.copy(self)
         variant._measure = measure
         return variant
+
+    def watched_by(self, watch: Watch) -> Self:
+        variant = copy.copy(self)
+        variant._watch = watch
+        return variant
+
+    def gives_up(self, fit: Fit) -> bool:
+        """Whether the run is halted, or the watch has seen enough at `fit`."""
+        return self.monitor.halted or self._watch(fit)
 
     def with_data(self, b: np.ndarray) -> Self:
         """A variant for a nearby right-hand side, which starts with all that this solver has learnt of A."""
@@ -80,19 +91,28 @@ class Solver:
         variant.lasso = replace(self.lasso, term=variant.term)
         return variant
 
+    def with_lasso(self, lasso: Lasso) -> Self:
+        """A variant for another problem with the same data term and penalty."""
+        variant = copy.copy(self)
+        variant.lasso = lasso
+        return variant
+
     def steer(self, fit: Fit, lam: float, pilot: Pilot) -> tuple[Fit, float]:
         """Iterate from `fit` at a lam that `pilot` moves after every step. Returns the last point and lam."""
         points, self.lasso.lam = self._iterates(fit), lam
+        self.lasso.aim(lam)
         for fit in points:
             following = pilot(fit, self.observe(fit, lam), lam)
-            if following is None:
+            if following is None or self.gives_up(fit):
                 break
             self.lasso.lam = lam = following
+            self.lasso.aim(lam)
         return fit, lam
 
     def solve(self, fit: Fit, lam: float, tol: float) -> Fit:
         """A point whose gap is at most `tol`, or else the one with the least objective."""
         lasso, found = self.lasso, self.observe(fit, lam)
+        lasso.aim(lam)
         if found.gap <= tol:
             return fit
         best, least, patience = fit, found.objective, Patience(300)
@@ -103,6 +123,8 @@ class Solver:
                 return point
             if found.objective < least:
                 best, least = point, found.objective
+            if self.gives_up(point):
+                break
             if lasso.lam > max(lam, FALL * found.ratio):
                 lasso.lam, patience = max(lam, FALL * found.ratio), Patience(300)
             elif patience.exhausted(found):
@@ -126,6 +148,7 @@ class Solver:
         """Set to zero what is on its way there. Far from the solution that may do harm, and is then left out."""
         if not fit.x.any():
             return fit
+        self.lasso.aim(lam)
         tidied = self.term.at(np.where(self.lasso.step(fit, lam, self.lasso.gamma) == 0, 0, fit.x))
         if converged or self.lasso.certify(tidied, lam).objective <= self.lasso.certify(fit, lam).objective:
             return tidied

@@ -48,6 +48,7 @@ class RecoveryResult(Result):
     history: dict[str, Array] = field(repr=False)
     _is_image: bool = field(default=False, repr=False)
     _searched: bool = field(default=False, repr=False)  # The history then runs over many weights.
+    _doubt: str = field(default="", repr=False)
 
     def _summary(self) -> list[tuple[str, str]]:
         x, *rest = super()._summary()

@@ -10,10 +10,10 @@ from ..._checks import Array
 from ...monotone import Monitor
 from .._problem import Problem
 from ..methods._solver import Solver
-from ._estimate import estimate
 from ._radius import solve_within
 from ._refit import Refitter
 from .bound import solve_bounded
+from .estimate import Spread, estimate
 
 MAX_ITER = 20_000
 
@@ -44,9 +44,12 @@ class Answer(NamedTuple):
     success: bool
     message: str
     history: dict[str, Array]
+    note: str  # what was made of the ℓ1 solution
+    doubt: str
 
 
-def answer(problem: Problem, b: Array, x0: Array | None, request: Request, monitor: Monitor) -> Answer:
+def answer(problem: Problem, b: Array, x0: Array | None, request: Request, monitor: Monitor, spread: Spread | None) -> Answer:
+    """`spread` comes with a problem that has been conditioned for the best estimate."""
     solver, zero, scale = problem.prepare(b, request.method, monitor, many=request.searches)
     tol, term = request.tol, solver.term
     monitor.convert = lambda coef: problem.signal(problem.coefficients(coef) * scale)
@@ -54,7 +57,7 @@ def answer(problem: Problem, b: Array, x0: Array | None, request: Request, monit
     if x0 is not None and b.any():
         start = term.at(np.array(x0 if term.dtype is complex else x0.real, dtype=term.dtype) / scale)
     residual = 0.0 if request.noise == 0 else request.residual
-    coef, note, complaint, verdict = None, "", "", ""
+    coef, note, complaint, verdict, doubt = None, "", "", "", ""
 
     if residual is not None:
         bounded = solve_bounded(solver, zero, start, residual / scale, tol, problem.ridge * scale)
@@ -70,10 +73,9 @@ def answer(problem: Problem, b: Array, x0: Array | None, request: Request, monit
         unit = scale * scale
     else:
         if request.lam is None:
-            if problem.groups is not None or problem.ridge:
-                raise ValueError("there is no best estimate with joint, groups or ridge: give lam, residual or radius")
+            assert spread is not None
             noise = (request.noise or 0.0) / scale / math.sqrt(1 + problem.stacked)
-            fit, lam, coef, note = estimate(solver, zero, noise, tol)
+            fit, lam, coef, note, doubt = estimate(solver, zero, noise, tol, spread)
         else:
             lam = request.lam / scale
             # A start that is no better than 0 is dropped, so that a large lam gives x = 0 exactly.
@@ -92,10 +94,10 @@ def answer(problem: Problem, b: Array, x0: Array | None, request: Request, monit
     if request.debias:
         coef = Refitter(term, problem.nonneg).refit(np.flatnonzero(coef), fit).fit.x
         note = f"refitted by least squares on {np.count_nonzero(coef)} entries"
-    message += f"; {note}" if note else ""
     history = monitor.history()
     history["objective"] = history["objective"] * unit
-    return Answer(problem.coefficients(coef) * scale, lam * scale, objective * unit, gap, success, message, history)
+    coef = problem.coefficients(coef) * scale
+    return Answer(coef, lam * scale, objective * unit, gap, success, message, history, note, doubt)
 
 
 def shortfall(solver: Solver, method: str, gap: float, tol: float, complaint: str = "") -> str:

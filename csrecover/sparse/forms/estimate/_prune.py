@@ -6,18 +6,24 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse, special
 
-from ..._checks import Array
-from ..lasso._data_term import Fit, Products
-from ..lasso._lasso import Lasso
-from ._refit import Refit, Refitter
+from ...._checks import Array
+from ...lasso._data_term import Fit, Products
+from ...lasso._lasso import Lasso
+from .._refit import Refit, Refitter
+from ._exchange import exchange
+from ._search import FLOOR
 
-FLOOR = 1e-24  # the least variance, as a share of the mean square of b
+_MOST_EXCHANGED = 5e7  # the matrix's entries times the support's
+_INFLATION, _CLUSTERED = 2.5, 0.9  # of an entry's variance by its neighbours; and `faint` where that is the rule
 _NEAR = (4.5, 10.5)  # scores that noise hardly reaches; their number tells how common faint entries are
 
 
 class Pruned(NamedTuple):
     x: Array
     faint: float  # the share of the support that barely clears the noise; large if x is merely compressible
+    variance: float  # of the noise, with whatever the fit leaves out
+    rr: float
+    misplaced: float = 0.0  # the share of x that the data would allow on neighbouring entries
 
 
 class Pruner:
@@ -30,18 +36,40 @@ class Pruner:
         self._energy = _column_energies(term)
         self._refitter = Refitter(term, lasso.nonneg, rough=True)
 
-    def prune(self, fit: Fit, risk: float) -> Pruned | None:
+    def prune(self, fit: Fit, risk: float, *, coherent: bool) -> Pruned | None:
         """`risk` is the variance of the noise that the lasso saw. None if no sparse fit comes near it."""
         support = np.flatnonzero((np.abs(fit.x) ** 2 * self._energy > 0.1 * self._parts * risk) | self._free)
         if self._parts * support.size >= self._size - 1:
             return None
-        refit = self._polish(self._eliminate(self._refitter.refit(support, fit)))
+        refit, misplaced = self._eliminate(self._refitter.refit(support, fit)), 0.0
+        matrix = self._term.A.matrix
+        if coherent and matrix is not None and math.prod(matrix.shape) * support.size <= _MOST_EXCHANGED:
+            refit, misplaced = self._exchange(refit)
+        else:
+            refit = self._polish(refit)
         # A fit that leaves much of b unexplained, and far more than the lasso does, has missed the signal.
         if self._variance(refit) > 1.3 * risk and refit.fit.rr > 0.5 * self._term.bb:
             return None
         scores = self._scores(refit)[refit.support]
         faint = np.count_nonzero(scores < 2 * self._threshold(scores)) - 1  # One alone proves nothing.
-        return Pruned(refit.fit.x, max(faint, 0) / tested if (tested := np.isfinite(scores).sum()) else 0.0)
+        share = max(faint, 0) / tested if (tested := np.isfinite(scores).sum()) else 0.0
+        share = max(share, min(4 * misplaced, 0.4), _CLUSTERED * self._is_clustered(refit))
+        return Pruned(refit.fit.x, share, self._variance(refit), refit.fit.rr, misplaced)
+
+    def _is_clustered(self, refit: Refit) -> bool:
+        """Whether most of x lies on neighbours in an overcomplete dictionary, as for a tone between its frequencies."""
+        (m, n), support = self._term.A.shape, refit.support
+        shared = refit.variance * self._energy[support] * (1 - self._parts * support.size / self._size) > _INFLATION
+        power = np.abs(refit.fit.x[support]) ** 2 * self._energy[support]
+        real = self._variance(refit) > 1e-12 * self._term.bb / self._size  # An exact fit proves itself.
+        return bool(n > 1.5 * m and real and power[shared].sum() > power.sum() / 2)
+
+    def _exchange(self, refit: Refit) -> tuple[Refit, float]:
+        """`_polish` for coherent columns. Also returns the share of x whose place is open."""
+        term, threshold = self._term, self._threshold(self._scores(refit)[refit.support])
+        A = term.A.matrix.toarray() if sparse.issparse(term.A.matrix) else term.A.matrix
+        support, share = exchange(A, term.b, refit.support, self._free, threshold, self._least_variance, self._nonneg)
+        return self._refitter.refit(support, refit.fit), share
 
     def _eliminate(self, refit: Refit) -> Refit:
         """Drop the weakest entries a few at a time, and return the most probable support on the way.

@@ -1,0 +1,175 @@
+"""An equivalent problem T A D y ≈ T b, x = D y, that is nearer to a random one.
+
+D gives the columns one norm. T weakens the few directions, if any, that nearly all columns share, such as the mean of
+a mask. These say little about which entries are there, and they would set the scale of everything else.
+"""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from ...._checks import Array
+from ....monotone import Monitor
+from ....operators._linear_map import LinearMap, MatrixMap
+from ..._joint import JointMap, unjoined
+from ..._problem import Problem
+from ...lasso._data_term import dot
+from ...lasso._free import Change
+
+_GLANCE, _PROBES = 4, 96  # random vectors: to see whether an operator's columns differ, and to measure them
+_UNEVEN = 0.15  # the variance of the logarithm of the columns' energies
+_COHERENT = 0.7  # of a random matrix's rank
+_LOW_RANK, _MOST_SHARED, _JUMP = 10.0, 4, 5.0  # Shared directions are few, and the rank jumps without them.
+_NOTHING = 1e-13  # of the largest norm; such a column is rounding error
+_DENSE = 2**24  # entries
+
+
+class Spread(NamedTuple):
+    """How evenly A's energy is spread over its singular values."""
+
+    rank: float  # (Σσ²)² / Σσ⁴, in real measurements
+    coherent: bool  # whether that is far less than for a random matrix, so that columns can stand in for each other
+
+
+class _Conditioned(LinearMap):
+    """(I − U diag(cuts) Uᴴ) A diag(scales), for orthonormal columns U."""
+
+    def __init__(self, A: LinearMap, scales: Array, shared: Array, cuts: Array) -> None:
+        super().__init__(A.shape)
+        self.inner, self.scales, self.shared, self.cuts = A, scales, shared, cuts
+        self.real_linear, self.single_precision = A.real_linear, A.single_precision
+
+    @property
+    def is_complex(self) -> bool:
+        return self.inner.is_complex
+
+    def weaken(self, y: Array) -> Array:
+        return y - (self.shared * self.cuts) @ (self.shared.conj().T @ y) if self.cuts.size else y
+
+    def explicit(self) -> LinearMap:
+        """As a matrix, if A is one and that keeps its size in bounds."""
+        matrix = self.inner.matrix
+        if matrix is None or (sparse.issparse(matrix) and self.cuts.size and math.prod(self.shape) > _DENSE):
+            return self
+        if sparse.issparse(matrix) and not self.cuts.size:
+            return MatrixMap(sparse.csc_array(matrix @ sparse.diags_array(self.scales)))
+        return MatrixMap(self.weaken((matrix.toarray() if sparse.issparse(matrix) else matrix) * self.scales))
+
+    def _forward(self, x: Array) -> Array:
+        return self.weaken(self.inner.forward(self.scales * x))
+
+    def _adjoint(self, y: Array) -> Array:
+        return self.scales * self.inner.adjoint(self.weaken(y))
+
+
+def conditioned(problem: Problem, method: str) -> tuple[Problem, Spread]:
+    """A basis, a ridge and uneven weights all state the units of x, which are then kept."""
+    problem.prepare(problem.columns[0], method, Monitor(0), many=True)  # It checks A, and may make a matrix of it.
+    (single, width), rng = unjoined(problem.A), np.random.default_rng(0)
+    (m, n), spent = single.shape, problem.A.count - single.count
+    A = single if single.matrix is None or type(single) is MatrixMap else MatrixMap(single.matrix)
+    spent += single.count - A.count
+    unitless = problem.W is None and not problem.ridge and np.unique(problem.weights[problem.weights > 0]).size < 2
+
+    plain = _Conditioned(A, np.ones(n), np.zeros((m, 0)), np.zeros(0))
+    norms = _norms(A, rng) if unitless else None
+    B = plain if norms is None else _scaled(plain, norms)
+    rank = _rank(B, rng)
+    if rank < _LOW_RANK and not (A.real_linear or problem.ridge):
+        B, rank = _without_shared(B, rank, rng)
+    coherent = rank < _COHERENT * m * n / (m + n)
+    if unitless and B.cuts.size:
+        norms = _norms(B if A.matrix is None else B.explicit(), rng)
+        B = B if norms is None else _scaled(B, norms)
+    elif norms is not None and _has_tails(A, norms):
+        B = _scaled(plain, np.maximum(norms, np.median(norms)))
+
+    spread = Spread(rank * width * (2 if A.is_complex else 1), coherent)
+    if (B.scales == 1).all() and not B.cuts.size:
+        problem.A.count = spent + A.count
+        return problem, spread
+    result = B.explicit()
+    result.count, D = spent + A.count, sparse.diags_array(B.scales, format="csr")
+    change = Change(D, sparse.diags_array(1 / B.scales, format="csr"))
+    if problem.change is not None:
+        change = Change(problem.change.to_user @ D, change.to_solver @ problem.change.to_solver)
+    columns = np.stack([B.weaken(b.reshape(m, width)).ravel() for b in problem.columns])
+    return replace(problem, A=JointMap(result, width) if problem.joint else result, columns=columns, change=change), spread
+
+
+def _scaled(B: _Conditioned, norms: Array) -> _Conditioned:
+    """The common norm is the median, so that lam keeps its size."""
+    seen = norms > _NOTHING * norms.max()
+    factors = np.where(seen, np.median(norms[seen]) / norms, 1) if seen.any() else 1.0
+    return _Conditioned(B.inner, B.scales * factors, B.shared, B.cuts)
+
+
+def _has_tails(A: LinearMap, norms: Array) -> bool:
+    """Whether the columns are alike but for small ones that repeat others, as at the ends of a blur.
+
+    To enlarge those would be to enlarge their noise.
+    """
+    usual, seen = np.median(norms), norms > _NOTHING * norms.max()
+    if A.shape[0] > 1.2 * A.shape[1] or np.mean(np.abs(norms - usual) < 0.3 * usual) < 0.6:
+        return False
+    least = int(np.argmin(np.where(seen, norms, np.inf)))
+    if norms[least] > usual / 2:
+        return False
+    cosines = np.abs(A.adjoint(A.forward(np.eye(1, norms.size, least)[0])))[seen] / (norms[seen] * norms[least])
+    return np.count_nonzero(cosines > 0.5) > 1
+
+
+def _norms(A: LinearMap, rng: np.random.Generator) -> Array | None:
+    """Of the columns. None if those of an operator are about equal."""
+    if isinstance(A.matrix, np.ndarray):
+        return np.sqrt(np.einsum("ij,ij->j", A.matrix.conj(), A.matrix).real)
+    if A.matrix is not None:
+        return np.sqrt(abs(A.matrix).power(2).sum(axis=0))
+
+    def energies(count: int) -> Array:
+        return sum((np.abs(A.adjoint(_random(A, rng))) ** 2 for _ in range(count)), np.zeros(A.shape[1])) / count
+
+    first, second = energies(_GLANCE), energies(_GLANCE)
+    seen = first * second > 0
+    if seen.sum() < 2:
+        return None
+    # What two glances have in common is not chance.
+    if np.cov(np.log(first[seen]), np.log(second[seen]))[0, 1] < _UNEVEN:
+        both = (first + second)[seen]
+        if np.median(both) / 300 < both.min() and both.max() < 20 * np.median(both):
+            return None
+    return np.sqrt(energies(_PROBES))
+
+
+def _rank(A: LinearMap, rng: np.random.Generator, count: int = 3) -> float:
+    backs = [A.adjoint(_random(A, rng)) for _ in range(count)]
+    squares, fourths = sum(dot(x, x) for x in backs), sum(dot(y, y) for y in map(A.forward, backs))
+    rank = squares**2 / (count * fourths) if fourths else 1.0
+    return _rank(A, rng, 12) if rank < 4 * _LOW_RANK and count < 12 else rank  # A low rank needs more probes.
+
+
+def _without_shared(B: _Conditioned, rank: float, rng: np.random.Generator) -> tuple[_Conditioned, float]:
+    """B, with the shared directions brought down to the strength of the others; and its rank then."""
+    rest, energies = B, []
+    for count in range(1, min(_MOST_SHARED, min(B.shape) // 10) + 1):
+        u = _random(B, rng)
+        for _ in range(8):
+            u = rest.forward(rest.adjoint(u / (np.linalg.norm(u) or 1)))
+        energies.append(float(np.linalg.norm(u)))
+        if not energies[-1]:
+            break
+        rest = _Conditioned(B.inner, B.scales, np.column_stack([rest.shared, u / energies[-1]]), np.ones(count))
+        left = _rank(rest, rng)
+        if left > max(_JUMP * rank, _LOW_RANK):
+            back = rest.adjoint(_random(B, rng))
+            cuts = 1 - np.sqrt(np.minimum(dot(back, back) / left / np.array(energies), 1))
+            return _Conditioned(B.inner, B.scales, rest.shared, cuts), left
+    return B, rank
+
+
+def _random(A: LinearMap, rng: np.random.Generator) -> Array:
+    m = A.shape[0]
+    return np.exp(2j * np.pi * rng.random(m)) if A.is_complex else rng.choice([-1.0, 1.0], m)

@@ -45,7 +45,9 @@ def gaussian(rng):
 
 
 def partial_dct(rng):
-    return noisy(rng, cs.operators.partial_dct(1024, 300, seed=rng) @ np.eye(1024), spikes(rng, 1024, 35), (15, 40), opaque=True)
+    return noisy(
+        rng, cs.operators.partial_dct(1024, 300, seed=rng) @ np.eye(1024), spikes(rng, 1024, 35), (15, 40), opaque=True
+    )
 
 
 def blur(rng):
@@ -57,6 +59,11 @@ def blur_without_borders(rng):
     """Only what the kernel wholly covers is seen, so the outer columns are tiny."""
     A = linalg.convolution_matrix(cs.psf.gaussian(rng.uniform(1.2, 2.5), ndim=1), 400, "valid")
     return noisy(rng, A, spikes(rng, 400, 16, 12), (20, 40))
+
+
+def blur_as_operator(rng):
+    A = linalg.toeplitz(np.exp(-0.5 * (np.arange(2100) / rng.uniform(1.2, 2.5)) ** 2))
+    return noisy(rng, A * (A > 1e-9), spikes(rng, 2100, 40, 10), (20, 35), opaque=True)
 
 
 def oversampled_fourier(rng):
@@ -159,6 +166,7 @@ KINDS = [
     partial_dct,
     blur,
     blur_without_borders,
+    blur_as_operator,
     oversampled_fourier,
     tall,
     correlated_columns,
@@ -184,7 +192,9 @@ def best_lasso(case):
         for lam in np.abs(A.conj().T @ case.b).max() * 0.7 ** np.arange(1, 55):
             x = cs.recover(A, case.b, lam=lam, x0=x, tol=1e-6, max_iter=3000).x
             scores.append(case.snr(x / weights))
-            if max(scores) > 1 and (np.argmax(scores) < len(scores) - 8 or abs(np.ptp(scores[-6:])) < 0.002 < len(scores) - 20):
+            if max(scores) > 1 and (
+                np.argmax(scores) < len(scores) - 8 or abs(np.ptp(scores[-6:])) < 0.002 < len(scores) - 20
+            ):
                 break
         best = max(best, *scores)
     return best

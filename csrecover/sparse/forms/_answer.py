@@ -48,7 +48,9 @@ class Answer(NamedTuple):
     doubt: str
 
 
-def answer(problem: Problem, b: Array, x0: Array | None, request: Request, monitor: Monitor, spread: Spread | None) -> Answer:
+def answer(
+    problem: Problem, b: Array, x0: Array | None, request: Request, monitor: Monitor, spread: Spread | None
+) -> Answer:
     """`spread` comes with a problem that has been conditioned for the best estimate."""
     solver, zero, scale = problem.prepare(b, request.method, monitor, many=request.searches)
     tol, term = request.tol, solver.term

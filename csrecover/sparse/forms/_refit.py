@@ -10,7 +10,7 @@ from ..._checks import Array
 from ..lasso._data_term import Fit, Products, dot
 from ..lasso._free import unit_columns
 
-_MAX_PROBED = 600  # columns that are worth one product each, from an operator
+MAX_PROBED = 600  # columns that are worth one product each, from an operator
 
 
 class Refit(NamedTuple):
@@ -35,7 +35,7 @@ class Refitter:
         x = np.zeros_like(start.x)
         if support.size == 0:
             return Refit(term.at(x), support, np.empty(0))
-        unit = unit_columns(term.A, support, term.dtype is float, _MAX_PROBED)
+        unit = unit_columns(term.A, support, term.dtype is float, MAX_PROBED)
         if unit is None:
             return self._iterative(support, start)
         columns, norms = unit

@@ -13,6 +13,7 @@ from scipy import sparse
 from ..._checks import Array
 from ...operators._linear_map import LinearMap
 
+MAX_ENTRIES = 2**24  # in a dense copy of some columns
 _MAX_FREE, _MAX_PROBED = 1000, 64  # free columns that are worth a factorisation, and a product each
 
 
@@ -44,7 +45,7 @@ def unit_columns(A: LinearMap, indices: Array, real: bool, most_products: int) -
 
     For `real` x, the imaginary parts of complex columns become further rows.
     """
-    too_many = A.shape[0] * indices.size > 2**24 or (A.matrix is None and indices.size > most_products)
+    too_many = A.shape[0] * indices.size > MAX_ENTRIES or (A.matrix is None and indices.size > most_products)
     if too_many or A.real_linear:
         return None
     columns = A.columns(indices)

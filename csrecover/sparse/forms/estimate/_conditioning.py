@@ -32,6 +32,7 @@ class Spread(NamedTuple):
 
     rank: float  # (Σσ²)² / Σσ⁴, in real measurements
     coherent: bool  # whether that is far less than for a random matrix, so that columns can stand in for each other
+    shared: list[Array]  # the directions of b that were weakened, as real vectors: u and i·u count apart
 
 
 class _Conditioned(LinearMap):
@@ -87,7 +88,9 @@ def conditioned(problem: Problem, method: str) -> tuple[Problem, Spread]:
     elif norms is not None and _has_tails(A, norms):
         B = _scaled(plain, np.maximum(norms, np.median(norms)))
 
-    spread = Spread(rank * width * (2 if A.is_complex else 1), coherent)
+    phases = (1, 1j) if np.iscomplexobj(problem.columns) or A.is_complex else (1,)
+    shared = [phase * np.kron(u, unit) for u in B.shared.T for unit in np.eye(width) for phase in phases]
+    spread = Spread(rank * width * len(phases), coherent, shared)
     if (B.scales == 1).all() and not B.cuts.size:
         problem.A.count = spent + A.count
         return problem, spread
@@ -97,7 +100,9 @@ def conditioned(problem: Problem, method: str) -> tuple[Problem, Spread]:
     if problem.change is not None:
         change = Change(problem.change.to_user @ D, change.to_solver @ problem.change.to_solver)
     columns = np.stack([B.weaken(b.reshape(m, width)).ravel() for b in problem.columns])
-    return replace(problem, A=JointMap(result, width) if problem.joint else result, columns=columns, change=change), spread
+    return replace(
+        problem, A=JointMap(result, width) if problem.joint else result, columns=columns, change=change
+    ), spread
 
 
 def _scaled(B: _Conditioned, norms: Array) -> _Conditioned:

@@ -8,9 +8,10 @@ from scipy import sparse, special
 
 from ...._checks import Array
 from ...lasso._data_term import Fit, Products
+from ...lasso._free import MAX_ENTRIES, unit_columns
 from ...lasso._lasso import Lasso
-from .._refit import Refit, Refitter
-from ._exchange import exchange
+from .._refit import MAX_PROBED, Refit, Refitter
+from ._exchange import Exchange
 from ._search import FLOOR
 
 _MOST_EXCHANGED = 5e7  # the matrix's entries times the support's
@@ -41,12 +42,14 @@ class Pruner:
         support = np.flatnonzero((np.abs(fit.x) ** 2 * self._energy > 0.1 * self._parts * risk) | self._free)
         if self._parts * support.size >= self._size - 1:
             return None
+        if coherent and unit_columns(self._term.A, support, self._parts == 1, MAX_PROBED) is None:
+            return None  # A refit by iteration takes the columns for random ones.
         refit, misplaced = self._eliminate(self._refitter.refit(support, fit)), 0.0
-        matrix = self._term.A.matrix
-        if coherent and matrix is not None and math.prod(matrix.shape) * support.size <= _MOST_EXCHANGED:
-            refit, misplaced = self._exchange(refit)
+        rivals = self._rivals(refit) if coherent and refit.support.size else None
+        if rivals is None:
+            refit = refit if coherent else self._polish(refit)
         else:
-            refit = self._polish(refit)
+            refit, misplaced = self._exchange(refit, *rivals)
         # A fit that leaves much of b unexplained, and far more than the lasso does, has missed the signal.
         if self._variance(refit) > 1.3 * risk and refit.fit.rr > 0.5 * self._term.bb:
             return None
@@ -64,12 +67,24 @@ class Pruner:
         real = self._variance(refit) > 1e-12 * self._term.bb / self._size  # An exact fit proves itself.
         return bool(n > 1.5 * m and real and power[shared].sum() > power.sum() / 2)
 
-    def _exchange(self, refit: Refit) -> tuple[Refit, float]:
+    def _rivals(self, refit: Refit) -> tuple[Array, Array] | None:
+        """The entries among which to exchange, and their columns: all, or else those most like the support's."""
+        A, entries = self._term.A, np.arange(self._term.size)
+        if A.matrix is None or math.prod(A.shape) * refit.support.size > _MOST_EXCHANGED:
+            room = min(12 * refit.support.size, MAX_PROBED, MAX_ENTRIES // A.shape[0]) - refit.support.size
+            likeness = np.abs(self._term.hessian(np.sign(refit.fit.x)))
+            likeness[refit.support] = 0
+            entries = np.union1d(refit.support, np.argsort(-likeness)[: max(room, 0)])
+        unit = unit_columns(A, entries, self._parts == 1, MAX_PROBED)
+        return None if unit is None else (entries, unit[0] * unit[1])
+
+    def _exchange(self, refit: Refit, entries: Array, columns: Array) -> tuple[Refit, float]:
         """`_polish` for coherent columns. Also returns the share of x whose place is open."""
-        term, threshold = self._term, self._threshold(self._scores(refit)[refit.support])
-        A = term.A.matrix.toarray() if sparse.issparse(term.A.matrix) else term.A.matrix
-        support, share = exchange(A, term.b, refit.support, self._free, threshold, self._least_variance, self._nonneg)
-        return self._refitter.refit(support, refit.fit), share
+        b, threshold = self._term.b, self._threshold(self._scores(refit)[refit.support])
+        b = b if self._parts == 2 else np.concatenate([b.real, b.imag])[: len(columns)]
+        exchange = Exchange(columns, b, self._free[entries], threshold, self._least_variance, self._nonneg)
+        support, share = exchange.improve(np.searchsorted(entries, refit.support))
+        return self._refitter.refit(entries[support], refit.fit), share
 
     def _eliminate(self, refit: Refit) -> Refit:
         """Drop the weakest entries a few at a time, and return the most probable support on the way.

@@ -16,6 +16,7 @@ _CROWDED = 0.85  # the path ends when this share of the measurements is used up
 # growing while each weight takes longer than the last, and the path ends there too.
 _BUSY, _STILL, _SLOW = 0.25, 1.2, 25  # a share of the measurements, the support's growth, and iterations
 _FULL = (0.35, 0.55)  # Pairs fill up at such a share, and leave a refit no residual to tell signal from noise by.
+_HALF_FULL = 0.4
 _AS_GOOD = 1.1  # Under coherent columns a risk this much lower is not worth the noise that it lets into x.
 # Degrees of freedom, as shares of the rank, of all that there could be, and of the measurements:
 _STABLE, _DENSE, _MANY = 0.7, 0.25, 0.15
@@ -32,6 +33,7 @@ class Found(NamedTuple):
     best: Point
     full: bool = False  # whether it has filled up measurements that repeat
     held_back: bool = False  # whether smaller weights predict better, but only by entries that cancel
+    deeper: Point | None = None  # a point that is as good within chance, and better unless x is sparse
 
 
 def search(solver: Solver, zero: Fit, variance: float, spread: Spread) -> Found:
@@ -62,7 +64,13 @@ def search(solver: Solver, zero: Fit, variance: float, spread: Spread) -> Found:
             return Found(stable, held_back=True)
     # A known noise overrules a risk that says little, as it does near the end of the path.
     within = [point for point in path if point.fit.rr <= 2 * size * variance and point.lam <= best.lam]
-    return Found(within[0] if within and within[0].risk < 2 * best.risk else best)
+    best = within[0] if within and within[0].risk < 2 * best.risk else best
+    if spread.coherent or not _HALF_FULL * size < best.df < size:
+        return Found(best)
+    # With so few measurements to spare the risk is rough, and errs high where some of them weigh more than others.
+    limit = best.risk * (1 + 2 * math.sqrt(2 / (size - best.df)))
+    deeper = [point for point in path if point.lam < best.lam and point.risk <= limit and point.df <= _CROWDED * size]
+    return Found(best, deeper=deeper[-1] if deeper else None)
 
 
 def _inflated(solver: Solver, point: Point, spread: Spread, times: float) -> bool:

@@ -192,9 +192,8 @@ def best_lasso(case):
         for lam in np.abs(A.conj().T @ case.b).max() * 0.7 ** np.arange(1, 55):
             x = cs.recover(A, case.b, lam=lam, x0=x, tol=1e-6, max_iter=3000).x
             scores.append(case.snr(x / weights))
-            if max(scores) > 1 and (
-                np.argmax(scores) < len(scores) - 8 or abs(np.ptp(scores[-6:])) < 0.002 < len(scores) - 20
-            ):
+            past = np.argmax(scores) < len(scores) - 8 or (len(scores) > 20 and np.ptp(scores[-6:]) < 0.002)
+            if max(scores) > 1 and past:
                 break
         best = max(best, *scores)
     return best

@@ -1,10 +1,12 @@
 """Products against SPG and FISTA, the estimate without a hint, agreement with spgl1, and real MRI data."""
 
 import logging
+import warnings
 from pathlib import Path
 
 import numpy as np
 import pywt
+import recover_kinds
 import recover_problems as problems
 import spgl1
 from matplotlib import pyplot
@@ -63,6 +65,23 @@ def estimates(options):
         print(f"| {name}, db4, 40% | the best λ | {np.mean(losses):+.2f} | {min(losses):+.2f} |")
 
 
+def kinds(options):
+    """The estimate's SNR less that of the best lam, over ten draws of each kind."""
+    for kind in recover_kinds.KINDS:
+        best, leads, warned = [], [], []
+        for seed in range(options.seed, options.seed + 10):
+            case = kind(np.random.default_rng(seed))
+            with warnings.catch_warnings(record=True) as caught:
+                warnings.simplefilter("always")
+                best.append(recover_kinds.best_lasso(case))
+                caught.clear()
+                leads.append(case.snr(cs.recover(case.A, case.b).x) - best[-1])
+            warned.append(bool(caught))
+        silent = [lead for lead, warning in zip(leads, warned, strict=True) if not warning]
+        figures = f"{np.mean(best):.1f} | {np.mean(leads):+.1f} | {f'{min(silent):+.1f}' if silent else ''}"
+        print(f"| {kind.__name__.replace('_', ' ')} | {figures} | {sum(warned)} |", flush=True)
+
+
 def agreement(options):
     rng = np.random.default_rng(options.seed)
     real = problems.gaussian(256, 1024, 30, options.seed)[:2]
@@ -115,7 +134,7 @@ def mri(options):
 
 
 def main():
-    parts = {part.__name__: part for part in (products, estimates, agreement, mri)}
+    parts = {part.__name__: part for part in (products, estimates, kinds, agreement, mri)}
     parser = problems.arguments(__doc__)
     parser.add_argument("--part", choices=parts, help="run only this part")
     parser.add_argument("--output", type=Path, default=Path("build"), help="the folder for the MRI picture")

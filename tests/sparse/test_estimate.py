@@ -37,7 +37,8 @@ def test_noiseless_signal_is_exact(problem, how):
 def test_pure_noise_gives_nothing_and_says_so(problem):
     A, _, _ = problem(200, 500)
     b = np.random.default_rng(1).standard_normal(200)
-    result = cs.recover(A, b)
+    with pytest.warns(UserWarning, match="no entry stands out"):
+        result = cs.recover(A, b)
     assert not result.x.any()
     assert "no entry stands out" in result.message
 

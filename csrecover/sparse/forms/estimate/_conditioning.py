@@ -124,7 +124,7 @@ def _has_tails(A: LinearMap, norms: Array) -> bool:
     if norms[least] > usual / 2:
         return False
     cosines = np.abs(A.adjoint(A.forward(np.eye(1, norms.size, least)[0])))[seen] / (norms[seen] * norms[least])
-    return np.count_nonzero(cosines > 0.5) > 1
+    return bool(np.count_nonzero(cosines > 0.5) > 1)
 
 
 def _norms(A: LinearMap, rng: np.random.Generator) -> Array | None:

@@ -99,7 +99,7 @@ def _doubt(found: Found, unexplained: float, misfit: float, size: int) -> str:
         )
     if unexplained > _UNEXPLAINED and (found.best.df > _USED * size or unexplained > 0.8):
         return (
-            f"x would predict only {max(1 - unexplained, 0):.0%} of the energy of held-out measurements, and is probably "
-            "poor: b may be too short or too noisy, or x may not be sparse (try a basis)"
+            f"x would predict only {max(1 - unexplained, 0):.0%} of the energy of held-out measurements, and is "
+            "probably poor: b may be too short or too noisy, or x may not be sparse (try a basis)"
         )
     return ""

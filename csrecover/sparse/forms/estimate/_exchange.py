@@ -67,7 +67,7 @@ class Exchange:
 
     def _descend(self, support: Array, barred: int | None = None) -> Rest:
         """Drop, swap or add an entry for as long as that is more probable."""
-        A, b, seen = self._A, self._b, set()
+        A, b, seen = self._A, self._b, set[bytes]()
         rest = Rest(support[:0], np.zeros(A.shape[1], A.dtype), float(np.vdot(b, b).real), np.empty(0), 0.0)
         while support.size and (key := support.tobytes()) not in seen and len(seen) < _MOST_MOVES:
             seen.add(key)

@@ -16,6 +16,7 @@ from ._search import FLOOR
 
 _MOST_EXCHANGED = 5e7  # the matrix's entries times the support's
 _INFLATION, _CLUSTERED = 2.5, 0.9  # of an entry's variance by its neighbours; and `faint` where that is the rule
+_CANCELS = 1.3  # A refit that is this much larger than the lasso has found neighbours that cancel.
 _NEAR = (4.5, 10.5)  # scores that noise hardly reaches; their number tells how common faint entries are
 
 
@@ -50,6 +51,9 @@ class Pruner:
             refit = refit if coherent else self._polish(refit)
         else:
             refit, misplaced = self._exchange(refit, *rivals)
+        m, n = self._term.A.shape
+        if coherent and m < 1.2 * n and np.linalg.norm(refit.fit.x) > _CANCELS * np.linalg.norm(fit.x):
+            return None
         # A fit that leaves much of b unexplained, and far more than the lasso does, has missed the signal.
         if self._variance(refit) > 1.3 * risk and refit.fit.rr > 0.5 * self._term.bb:
             return None

@@ -45,11 +45,8 @@ def prune_groups(term: Products, lasso: Lasso, fit: Fit, variance: float) -> Pru
         strength, fit = strengths(refit)[groups], refit.fit
         if cost < least:
             chance = special.chdtri(lengths[groups], 1 / (2 * free.size)) / lengths[groups]
-            faint = max(np.count_nonzero(strength < 8 * chance) - 1, 0) / groups.size
+            faint = max(int(np.count_nonzero(strength < 8 * chance)) - 1, 0) / groups.size
             best, least = Pruned(fit.x, faint, noise(refit), fit.rr), cost
-        groups = groups[
-            np.argsort(strength)[
-                max(1, min(np.count_nonzero(strength < 2) // 2, groups.size // 4), groups.size // 16) :
-            ]
-        ]
+        weak = min(int(np.count_nonzero(strength < 2)) // 2, groups.size // 4)
+        groups = groups[np.argsort(strength)[max(1, weak, groups.size // 16) :]]
     return best

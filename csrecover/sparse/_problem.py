@@ -126,7 +126,11 @@ class Problem:
     def _lasso(self, term: Products) -> Lasso:
         w, nonneg, gamma = self.weights, self.nonneg, 1 / (term.column_energy + self.ridge)
         penalty = Entries(w, nonneg, term.dtype is float) if self.groups is None else Groups(w, nonneg, self.groups)
-        return Elastic(term, penalty, gamma, rho=self.ridge) if self.ridge else Lasso(term, penalty, gamma)
+        return (
+            Elastic(term, penalty, gamma, rho=np.full(w.size, self.ridge))
+            if self.ridge
+            else Lasso(term, penalty, gamma)
+        )
 
 
 def describe(

@@ -102,7 +102,7 @@ def _inside(solver: Solver, ball: _Ball, free: Fit, fit: Fit, lam: float) -> Wit
 
 def _unconstrained(solver: Solver, ball: _Ball, zero: Fit, fit: Fit, tol: float) -> Within | None:
     """The best fit of all, if it is within the radius. Of many exact fits, it is the one with the least penalty."""
-    if not solver.lasso.ridge:
+    if solver.lasso.ridge is None:
         exact = solve_bounded(solver, zero, fit, 0.0, tol)
         fit = solver.term.at(exact.fit.x)
         if exact.feasible:

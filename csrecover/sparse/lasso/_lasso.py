@@ -42,9 +42,9 @@ class Lasso:
         return self.penalty.nonneg
 
     @property
-    def ridge(self) -> float | Array:
+    def ridge(self) -> Array | None:
         """What the smooth part adds to the diagonal of AᴴA."""
-        return 0.0
+        return None
 
     @property
     def lipschitz(self) -> float:

@@ -153,3 +153,23 @@ def advance(x: Array, d: Array, alpha: float) -> Array:
         z = x[i] + alpha * d[i]
         out[i] = z if abs(z.real) + abs(z.imag) > 1e-14 * (abs(x[i].real) + abs(x[i].imag)) + 1e-150 else 0
     return out
+
+
+@compiled
+def add_ridge(x: Array, g: Array, ridge: Array) -> tuple[Array, float]:
+    """g + ridge·x, and ⟨x, ridge·x⟩."""
+    out, total = np.empty_like(g), 0.0
+    for i in range(x.size):
+        out[i] = g[i] + ridge[i] * x[i]
+        total += ridge[i] * (x[i].conjugate() * x[i]).real
+    return out, total
+
+
+@compiled
+def excess(pull: Array, w: Array, ridge: Array, lam: float) -> float:
+    """Σ (pull − lam w)₊² / (2 ridge): the conjugate of the penalty and the ridge together."""
+    total = 0.0
+    for j in range(pull.size):
+        over = max(pull[j] - lam * w[j], 0.0)
+        total += over * over / ridge[j]
+    return 0.5 * total

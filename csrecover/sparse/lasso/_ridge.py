@@ -3,70 +3,74 @@
 That is the lasso for A with the rows √ridge · I under it. They are never formed, and a `Fit` knows nothing of them.
 """
 
-from dataclasses import dataclass
-
-import numpy as np
+from dataclasses import dataclass, field
 
 from ..._checks import Array
+from . import _loops
 from ._data_term import DataTerm, Fit, dot
 from ._lasso import Certificate, Lasso
 
 
-@dataclass(slots=True)
+@dataclass(slots=True, kw_only=True)
 class Elastic(Lasso):
-    rho: float | Array = 0.0  # the ridge; one for each entry where they are scaled
+    rho: Array  # the ridge of each entry; the same throughout a group
     sharp: bool = True  # whether the gap may use the ridge. That one is quadratic in the error of x, not linear
+    _last: tuple[Fit, Fit] | None = field(default=None, init=False)  # An iteration asks for `smooth` three times.
 
     @property
-    def ridge(self) -> float | Array:
+    def ridge(self) -> Array:
         return self.rho
 
     @property
     def lipschitz(self) -> float:
-        return self.term.lipschitz + float(np.max(self.rho))
+        return self.term.lipschitz + float(self.rho.max())
 
     def smooth(self, fit: Fit) -> Fit:
-        return _with_ridge(fit, self.rho)
+        if self._last is None or self._last[0] is not fit:
+            self._last = fit, _with_ridge(fit, self.rho)
+        return self._last[1]
 
     def added_curvature(self, d: Array) -> float:
         return dot(d, self.rho * d)
 
     def restricted(self, term: DataTerm, entries: Array, scales: Array, lam: float) -> Lasso:
-        return Elastic(term, self.penalty.restricted(entries, scales), 1.0, lam, self.rho / scales**2, self.sharp)
+        penalty = self.penalty.restricted(entries, scales)
+        return Elastic(term, penalty, 1.0, lam, rho=self.rho[entries] / scales**2, sharp=self.sharp)
 
     def certify(self, fit: Fit, lam: float) -> Certificate:
         """The lasso's gap, or that of the unscaled residual if it is less: a ridge makes every dual point feasible."""
-        found = Lasso.certify(self, self.smooth(fit), lam)
-        if not (self.sharp and 0 < found.gap < 0.1):
+        objective, gap, *rest = found = Lasso.certify(self, self.smooth(fit), lam)
+        if not (self.sharp and gap):
             return found
         penalty = self.penalty
-        excess = np.maximum(penalty.pull(fit.g / np.sqrt(self.rho)) - lam * self._thresholds(), 0)
-        gap = found.objective - 0.5 * fit.rr + dot(fit.g, fit.x) + 0.5 * dot(excess, excess)
-        return found._replace(gap=min(found.gap, max(gap / found.objective, 1e-15)))
-
-    def _thresholds(self) -> Array:
-        """w / √ridge for each part."""
-        return self.penalty.gather(self.w / np.sqrt(self.rho))
+        excess = _loops.excess(penalty.pull(fit.g), penalty.part_weights, penalty.gather(self.rho), lam)
+        unscaled = (objective - 0.5 * fit.rr + dot(fit.g, fit.x) + excess) / objective
+        return Certificate(objective, min(gap, max(unscaled, 1e-15)), *rest)
 
 
-@dataclass(slots=True)
+@dataclass(slots=True, kw_only=True)
 class Tied(Elastic):
     """½‖Ax − b‖² + lam (penalty + ½ `share` ‖x‖²), whose solutions are those under a bound on the residual."""
 
+    share: Array
     sharp: bool = False
-    share: float = 0.0
 
     def aim(self, lam: float) -> None:
-        self.rho = lam * self.share
+        self.rho, self._last = lam * self.share, None
+
+    def restricted(self, term: DataTerm, entries: Array, scales: Array, lam: float) -> Lasso:
+        """At a stage of continuation, `lam`, the ridge is already that of the weight asked for."""
+        penalty, rho = self.penalty.restricted(entries, scales), self.rho[entries] / scales**2
+        return Tied(term, penalty, 1.0, lam, rho=rho, share=rho / lam)
 
     def certify(self, fit: Fit, lam: float) -> Certificate:
         """`penalty` includes the ridge, and `ratio` and `gx` give the bounded problem's dual value as without one."""
         found = Lasso.certify(self, _with_ridge(fit, lam * self.share), lam)
-        square, ratio = self.share * dot(fit.x, fit.x), max(found.ratio, lam)
+        square, ratio = dot(fit.x, self.share * fit.x), max(found.ratio, lam)
         gx = found.gx - lam * square * (1 - 0.5 * lam / ratio)
         return Certificate(found.objective, found.gap, found.penalty + 0.5 * square, ratio, gx)
 
 
-def _with_ridge(fit: Fit, ridge: float | Array) -> Fit:
-    added = ridge * fit.x
-    return Fit(fit.x, fit.g + added, fit.rr + dot(fit.x, added), fit.r)
+def _with_ridge(fit: Fit, ridge: Array) -> Fit:
+    g, added = _loops.add_ridge(fit.x, fit.g, ridge)
+    return Fit(fit.x, g, fit.rr + added, fit.r)

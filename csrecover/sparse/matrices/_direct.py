@@ -13,7 +13,7 @@ def solve_on_support(lasso: Lasso, gram: Gram, fit: Fit, lam: float) -> Fit:
     """Minimise over the x with the signs of `fit.x`. Entries that reach zero on the way stay there."""
     support = np.flatnonzero(fit.x)
     H = submatrix(gram.H, support)
-    H.flat[:: support.size + 1] += _RIDGE + np.broadcast_to(lasso.ridge, fit.x.shape)[support]
+    H.flat[:: support.size + 1] += _RIDGE if lasso.ridge is None else _RIDGE + lasso.ridge[support]
     try:
         R = np.linalg.cholesky(H.T, upper=True)
     except np.linalg.LinAlgError:

@@ -1,7 +1,9 @@
 """Explicit matrices: DPPM on a small, growing set of columns, checked against all of them between rounds."""
 
 import math
+from collections.abc import Callable
 from functools import partial
+from itertools import islice
 
 import numpy as np
 
@@ -12,7 +14,7 @@ from .._joint import JointMap, unjoined
 from ..lasso._data_term import Fit, Gram, Products
 from ..lasso._lasso import Lasso
 from ..methods._accelerated import accelerated
-from ..methods._solver import Patience, Solver
+from ..methods._solver import Patience, Pilot, Solver
 from ._columns import Columns, DenseColumns
 from ._direct import solve_on_support
 
@@ -20,7 +22,9 @@ _FALL = 0.2  # continuation, from round to round
 _ADDED = 100  # columns a round, or this share of the support if that is more:
 _GROWTH = 0.6
 _JOIN, _STAY = 0.9, 0.8  # |g|/w, as a share of lam, at which a column joins the set or stays in it
+# The norms of groups scatter less than single entries, so for them both margins shrink as 1/√size.
 _ROUGH = 0.1  # the reduction of the gap that is asked of a round while the set is incomplete
+_STEERED_ROUNDS = 8
 
 
 class WorkingSetSolver(Solver):
@@ -29,7 +33,7 @@ class WorkingSetSolver(Solver):
     A group's columns join and leave together. With several right-hand sides, a column has `_width` entries of x.
     """
 
-    steerable = False
+    has_rounds = True
 
     def __init__(self, term: Products, lasso: Lasso, method: str, monitor: Monitor) -> None:
         super().__init__(term, lasso, method, monitor)
@@ -37,6 +41,9 @@ class WorkingSetSolver(Solver):
         kind = DenseColumns if isinstance(single.matrix, np.ndarray) else Columns
         self._columns = kind(single.matrix, partial(_scales, lasso, self._width))
         self._entries = max(single.matrix.size, 1)
+        size = lasso.w.size / lasso.penalty.part_weights.size
+        self.steerable = size > 1  # Single entries have a direct solve, with which secants are faster.
+        self._join, self._stay = (1 - (1 - share) / math.sqrt(size) for share in (_JOIN, _STAY))
         with np.errstate(divide="ignore"):
             self._inverse_w = np.minimum(1 / lasso.penalty.part_weights, 1e150)
 
@@ -56,6 +63,25 @@ class WorkingSetSolver(Solver):
                 break
         return fit if found.gap <= tol else best
 
+    def steer(self, fit: Fit, lam: float, pilots: Callable[[], Pilot]) -> tuple[Fit, float]:
+        """Each round has a pilot of its own. It is cut short if the set is incomplete, or lam leaves it behind."""
+        for _ in range(_STEERED_ROUNDS):
+            self.lasso.aim(lam)
+            if self.gives_up(fit) or pilots()(fit, self.observe(fit, lam), lam) is None:
+                break
+            missing, lowest, pilot = self._select(fit, lam), self._stay * lam, pilots()
+            lasso, end = self._restrict(fit, lam)
+            rough = _ROUGH * lasso.certify(end, lam).gap
+            for end in islice(self.monitor.follow(accelerated(lasso, end), self._estimate), 1, None):  # noqa: B020
+                found = lasso.certify(end, lam)
+                following = pilot(end, found, lam)
+                if following is None or ((missing or lam < lowest) and found.gap <= rough):
+                    break
+                lasso.lam = lam = following
+                lasso.aim(lam)
+            fit = self._extend(lasso, end, lam)
+        return fit, lam
+
     def tidy(self, fit: Fit, lam: float, converged: bool) -> Fit:
         return fit  # Each round ends on exact zeros and a fresh residual.
 
@@ -66,9 +92,9 @@ class WorkingSetSolver(Solver):
         score, support = (penalty.spread(values)[:: self._width] for values in (parts, penalty.sizes(fit.x) > 0))
         score[support] = np.inf
         count = int(np.count_nonzero(support))
-        keep = score[columns.indices] > _STAY * lam
+        keep = score[columns.indices] > self._stay * lam
         score[columns.indices] = 0
-        new = np.flatnonzero(score > _JOIN * lam)
+        new = np.flatnonzero(score > self._join * lam)
         missing = int(np.count_nonzero(score[new] > lam))
         room = max(_ADDED, int(_GROWTH * count)) + count - int(np.count_nonzero(support[columns.indices]))
         if new.size > room:
@@ -81,6 +107,12 @@ class WorkingSetSolver(Solver):
 
     def _round(self, fit: Fit, lam: float, tol: float, reduction: float) -> Fit:
         """Solve on the set until its gap is at most `tol`, or `reduction` times what it was."""
+        lasso, start = self._restrict(fit, lam)
+        end = self._iterate(lasso, start, lam, max(tol, reduction and reduction * lasso.certify(start, lam).gap))
+        return self._extend(lasso, end, lam)
+
+    def _restrict(self, fit: Fit, lam: float) -> tuple[Lasso, Fit]:
+        """The problem on the set, and `fit` in its terms."""
         columns, term, width = self._columns, self.term, self._width
         entries, scales = self._unknowns()
         start = Fit(fit.x[entries] * scales, fit.g[entries] / scales, fit.rr, fit.r)
@@ -89,10 +121,14 @@ class WorkingSetSolver(Solver):
             small: Gram | Products = Products(part, term.b, term.dtype, 1.0)
         else:
             small = Gram(columns.gram, start, term.bb, width)
-        lasso = self.lasso.restricted(small, entries, scales, lam)
-        end = self._iterate(lasso, start, lam, max(tol, reduction * lasso.certify(start, lam).gap))
+        return self.lasso.restricted(small, entries, scales, lam), start
+
+    def _extend(self, lasso: Lasso, end: Fit, lam: float) -> Fit:
+        """From a point of the problem on the set to one of the whole, with exact zeros and a fresh residual."""
+        columns, term, width, small = self._columns, self.term, self._width, lasso.term
+        assert isinstance(small, Gram | Products)
         x = np.where(lasso.step(end, lam, min(lasso.gamma, 1.0)) == 0, 0, end.x)
-        work = small.work if isinstance(small, Gram) else part.count * columns.rows.size
+        work = small.work if isinstance(small, Gram) else small.A.count * columns.rows.size
         term.A.count += (work + width * columns.rows.size) / self._entries
         image = columns.combine(x if width == 1 else x.reshape(-1, width))
         return term.with_residual(self._expand(x), image.ravel() - term.b)
@@ -146,7 +182,8 @@ class WorkingSetSolver(Solver):
 
 def _scales(lasso: Lasso, width: int, norms: Array, indices: Array) -> Array:
     """One scale for each group, which keeps its penalty a norm. The ridge counts as part of a column."""
-    return lasso.penalty.pool(np.hypot(norms, np.sqrt(lasso.ridge)), indices * width)
+    norms = norms if lasso.ridge is None else np.sqrt(norms**2 + lasso.ridge[indices * width])
+    return lasso.penalty.pool(norms, indices * width)
 
 
 def _direct_pays(fit: Fit, steps: int, gained: float, wanted: float) -> bool:

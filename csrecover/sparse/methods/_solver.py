@@ -60,6 +60,7 @@ class Solver:
     """Solves one problem for any lam, touching A only through products."""
 
     steerable = True  # whether `steer` is the fast way to solve
+    has_rounds = False  # whether it works on some columns at a time
 
     def __init__(self, term: Products, lasso: Lasso, method: str, monitor: Monitor) -> None:
         self.term, self.monitor, self._method = term, monitor, METHODS[method]
@@ -97,9 +98,9 @@ class Solver:
         variant.lasso = lasso
         return variant
 
-    def steer(self, fit: Fit, lam: float, pilot: Pilot) -> tuple[Fit, float]:
-        """Iterate from `fit` at a lam that `pilot` moves after every step. Returns the last point and lam."""
-        points, self.lasso.lam = self._iterates(fit), lam
+    def steer(self, fit: Fit, lam: float, pilots: Callable[[], Pilot]) -> tuple[Fit, float]:
+        """Iterate from `fit` at a lam that a new pilot moves after every step. Returns the last point and lam."""
+        pilot, points, self.lasso.lam = pilots(), self._iterates(fit), lam
         self.lasso.aim(lam)
         for fit in points:
             following = pilot(fit, self.observe(fit, lam), lam)

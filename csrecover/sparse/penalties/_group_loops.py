@@ -1,4 +1,8 @@
-"""Compiled passes for the group penalty. Entry i is in group labels[i], and group j has the threshold lam·w[j]."""
+"""Compiled passes for the group penalty, in which group j has the threshold lam·w[j].
+
+Each row (start, stop, j) of `runs` is a stretch of entries in group j. Its integers are unsigned, which spares the
+loops a test.
+"""
 
 import math
 
@@ -11,17 +15,31 @@ _ACCURACY = 1e-4  # of the line search, in the step or in the slope
 
 
 @compiled
-def inner(a: Array, b: Array, labels: Array, count: int) -> Array:
-    """⟨aⱼ, bⱼ⟩ for each group."""
+def find_runs(labels: Array) -> Array:
+    runs, count = np.empty((labels.size, 3), dtype=np.uint32), 0
+    for i in range(labels.size):
+        if i == 0 or labels[i] != labels[i - 1]:
+            runs[count, 0], runs[count, 2] = i, labels[i]
+            count += 1
+        runs[count - 1, 1] = i + 1
+    return runs[:count].copy()
+
+
+@compiled
+def squares(x: Array, runs: Array, count: int) -> Array:
+    """‖xⱼ‖² for each group."""
     out = np.zeros(count)
-    for i in range(a.size):
-        out[labels[i]] += (a[i].conjugate() * b[i]).real
+    for r in range(len(runs)):
+        total = 0.0
+        for i in range(runs[r, 0], runs[r, 1]):
+            total += (x[i].conjugate() * x[i]).real
+        out[runs[r, 2]] += total
     return out
 
 
 @compiled
 def optimality(
-    x: Array, g: Array, labels: Array, w: Array, lam: float, nonneg: bool
+    x: Array, g: Array, runs: Array, w: Array, lam: float, nonneg: bool
 ) -> tuple[float, float, float, float, float]:
     """Over the penalised groups Σ w‖x‖, max ‖g‖/w, ⟨g, x⟩ and ‖x‖²; over the free ones ‖g‖².
 
@@ -29,13 +47,19 @@ def optimality(
     """
     x2, g2 = np.zeros(w.size), np.zeros(w.size)
     gx = 0.0
-    for i in range(x.size):
-        j, xi, gi = labels[i], x[i], g[i]
+    for r in range(len(runs)):
+        j = runs[r, 2]
         penalised = lam * w[j] > 0
-        pressed = nonneg and gi.real > 0 and (penalised or xi == 0)
-        x2[j] += (xi.conjugate() * xi).real
-        g2[j] += 0.0 if pressed else (gi.conjugate() * gi).real
-        gx += (gi.conjugate() * xi).real if penalised else 0.0
+        size = pull = along = 0.0
+        for i in range(runs[r, 0], runs[r, 1]):
+            xi, gi = x[i], g[i]
+            pressed = nonneg and gi.real > 0 and (penalised or xi == 0)
+            size += (xi.conjugate() * xi).real
+            pull += 0.0 if pressed else (gi.conjugate() * gi).real
+            along += (gi.conjugate() * xi).real
+        x2[j] += size
+        g2[j] += pull
+        gx += along if penalised else 0.0
     penalty = ratio = xx = free = 0.0
     for j in range(w.size):
         if lam * w[j] > 0:
@@ -48,50 +72,70 @@ def optimality(
 
 
 @compiled
-def shrink_step(x: Array, g: Array, labels: Array, w: Array, lam: float, gamma: float, nonneg: bool) -> Array:
+def shrink_step(x: Array, g: Array, runs: Array, w: Array, lam: float, gamma: float, nonneg: bool) -> Array:
     """shrink(x − γ g, γ lam w), by each group's norm. Under x ≥ 0 the negative entries go first."""
     out = np.empty_like(x)
     for i in range(x.size):
         z = x[i] - gamma * g[i]
         out[i] = 0 if nonneg and z.real < 0 else z
-    factor = inner(out, out, labels, w.size)
+    factors = squares(out, runs, w.size)
     for j in range(w.size):
-        size, threshold = math.sqrt(factor[j]), gamma * lam * w[j]
-        factor[j] = 1 - threshold / size if size > threshold else 0.0
-    for i in range(x.size):
-        out[i] = out[i] * factor[labels[i]] if factor[labels[i]] else 0
+        size, threshold = math.sqrt(factors[j]), gamma * lam * w[j]
+        factors[j] = 1 - threshold / size if size > threshold else 0.0
+    for r in range(len(runs)):
+        factor = factors[runs[r, 2]]
+        for i in range(runs[r, 0], runs[r, 1]):
+            out[i] = out[i] * factor if factor else 0
     return out
 
 
 @compiled
 def conjugate_direction(
-    x: Array, p: Array, f: Array, d: Array, labels: Array, count: int, beta: float, gamma: float
+    x: Array, p: Array, f: Array, d: Array, runs: Array, count: int, beta: float, gamma: float
 ) -> tuple[Array, float]:
     """−f + β d on the groups where p ≠ 0, and ⟨f, that⟩. The step γ takes no group past zero, away from p."""
     out, along = np.empty_like(x), np.zeros(count)
     for i in range(x.size):
         out[i] = beta * d[i] - f[i]
-        along[labels[i]] += ((x[i] + gamma * out[i]) * p[i].conjugate()).real
+    for r in range(len(runs)):
+        total = 0.0
+        for i in range(runs[r, 0], runs[r, 1]):
+            total += ((x[i] + gamma * out[i]) * p[i].conjugate()).real
+        along[runs[r, 2]] += total
+    for r in range(len(runs)):
+        if not along[runs[r, 2]] > 0:
+            for i in range(runs[r, 0], runs[r, 1]):
+                out[i] = x[i] * (-1 / gamma)
     slope = 0.0
     for i in range(x.size):
-        out[i] = out[i] if along[labels[i]] > 0 else x[i] * (-1 / gamma)
         slope += (f[i].conjugate() * out[i]).real
     return out, slope
 
 
 @compiled
-def lines(x: Array, d: Array, labels: Array, count: int) -> Array:
-    """The rows a, t and h with ‖xⱼ + α dⱼ‖² = aⱼ (α − tⱼ)² + hⱼ: a form in which nothing cancels near zero."""
+def lines(x: Array, d: Array, runs: Array, count: int) -> Array:
+    """The rows a, t and h with ‖xⱼ + α dⱼ‖² = aⱼ (α − tⱼ)² + hⱼ: a form in which nothing cancels near zero.
+
+    All three are 0 for a group that does not move.
+    """
     out = np.zeros((3, count))
     a, t, h = out[0], out[1], out[2]
-    for i in range(x.size):
-        a[labels[i]] += (d[i].conjugate() * d[i]).real
-        t[labels[i]] -= (d[i].conjugate() * x[i]).real
+    for r in range(len(runs)):
+        dd = dx = 0.0
+        for i in range(runs[r, 0], runs[r, 1]):
+            dd += (d[i].conjugate() * d[i]).real
+            dx += (d[i].conjugate() * x[i]).real
+        a[runs[r, 2]] += dd
+        t[runs[r, 2]] -= dx
     for j in range(count):
         t[j] = t[j] / a[j] if a[j] > 0 else 0.0
-    for i in range(x.size):
-        nearest = x[i] + t[labels[i]] * d[i]
-        h[labels[i]] += (nearest.conjugate() * nearest).real
+    for r in range(len(runs)):
+        step, total = t[runs[r, 2]], 0.0
+        if a[runs[r, 2]] > 0:
+            for i in range(runs[r, 0], runs[r, 1]):
+                nearest = x[i] + step * d[i]
+                total += (nearest.conjugate() * nearest).real
+        h[runs[r, 2]] += total
     return out
 
 

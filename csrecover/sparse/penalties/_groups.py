@@ -16,13 +16,13 @@ class Groups(Penalty):
 
     def __init__(self, w: Array, nonneg: bool, labels: Array) -> None:
         self.w, self.nonneg = w, nonneg
-        self._labels = labels.astype(np.uint32)  # Unsigned indices spare the loops a test.
-        self._members = np.zeros(int(labels.max(initial=-1)) + 1, dtype=np.intp)  # one entry of each group
-        self._members[labels] = np.arange(labels.size)
+        self._labels, self._runs = labels, _loops.find_runs(labels)
+        self._members = np.zeros(labels.max(initial=-1) + 1, dtype=np.intp)  # one entry of each group
+        self._members[self._runs[:, 2]] = self._runs[:, 0]
         self.part_weights = self.gather(w)
 
     def sizes(self, x: Array) -> Array:
-        return np.sqrt(_loops.inner(x, x, self._labels, self.part_weights.size))
+        return np.sqrt(_loops.squares(x, self._runs, self.part_weights.size))
 
     def spread(self, values: Array) -> Array:
         return values.take(self._labels)
@@ -40,17 +40,17 @@ class Groups(Penalty):
         return type(self)(self.w[entries] / scales, self.nonneg, renumbered[labels])
 
     def optimality(self, x: Array, g: Array, lam: float) -> tuple[float, float, float, float, float]:
-        return _loops.optimality(x, g, self._labels, self.part_weights, lam, self.nonneg)
+        return _loops.optimality(x, g, self._runs, self.part_weights, lam, self.nonneg)
 
     def shrink(self, x: Array, g: Array, lam: float, gamma: float) -> Array:
-        return _loops.shrink_step(x, g, self._labels, self.part_weights, lam, gamma, self.nonneg)
+        return _loops.shrink_step(x, g, self._runs, self.part_weights, lam, gamma, self.nonneg)
 
     def conjugate(self, x: Array, p: Array, f: Array, d: Array, beta: float, gamma: float) -> tuple[Array, float]:
         if self.nonneg:  # Each entry then has a bound of its own.
             return _entry_loops.conjugate_direction(x, p, f, d, beta, gamma)
-        return _loops.conjugate_direction(x, p, f, d, self._labels, self.part_weights.size, beta, gamma)
+        return _loops.conjugate_direction(x, p, f, d, self._runs, self.part_weights.size, beta, gamma)
 
     def search(self, x: Array, g: Array, d: Array, lam: float, curvature: float, gamma: float) -> tuple[float, float]:
-        lines = _loops.lines(x, d, self._labels, self.part_weights.size)
+        lines = _loops.lines(x, d, self._runs, self.part_weights.size)
         limit = _loops.room(x, d) if self.nonneg else np.inf
         return _loops.exact_step(lines, self.part_weights, lam, dot(g, d), curvature, gamma, limit)

@@ -1,6 +1,7 @@
 """The choice between the searches, and the verdict on a bound that none of them meets."""
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from ._bound import EXACT, Bound, Bounded, Summit
 from ._pursuit import pursue
 from ._reach import Reach
 from ._secants import settle
-from ._steering import Steering
+from ._steering import Steering, approach
 
 
 def solve_bounded(solver: Solver, zero: Fit, start: Fit, sigma: float, tol: float, ridge: float = 0.0) -> Bounded:
@@ -20,7 +21,8 @@ def solve_bounded(solver: Solver, zero: Fit, start: Fit, sigma: float, tol: floa
     solver = solver.measured_by(lambda fit, found: (found.penalty, bound.error(fit, found)))
     untied = solver.lasso
     if ridge:
-        solver = solver.with_lasso(Tied(solver.term, untied.penalty, 1 / solver.term.column_energy, share=ridge))
+        share, gamma = np.full(solver.term.size, ridge), 1 / solver.term.column_energy
+        solver = solver.with_lasso(Tied(solver.term, untied.penalty, gamma, rho=share, share=share))
     free, top = _above(solver, zero, bound, ridge) if ridge else solver.unpenalised(zero)
     solver.observe(free, top)
     if bound.holds(free) or top == 0:
@@ -38,7 +40,9 @@ def solve_bounded(solver: Solver, zero: Fit, start: Fit, sigma: float, tol: floa
         else:
             lam = untied.certify(start, 1.0).ratio or summit.typical
         if solver.steerable:
-            start, lam = solver.steer(start, lam, Steering(bound, summit))
+            if solver.has_rounds:
+                start, lam = approach(solver, start, lam, bound, summit)
+            start, lam = solver.steer(start, lam, partial(Steering, bound, summit))
         best = settle(solver, start, lam, bound, summit)
     if best.feasible or solver.monitor.halted:
         return best

@@ -7,11 +7,12 @@ import math
 
 from ...lasso._data_term import Fit
 from ...lasso._lasso import Certificate
-from ...methods._solver import FALL
+from ...methods._solver import FALL, Solver
 from ._bound import LEAST_LAM, Bound, Summit
 
 _PATIENCE = 30  # iterations in which the error must halve
 _DAMPING = 0.8
+_STRIDE, _ROUGH = 0.2, 0.2  # of `approach`: the most that lam falls at once, and the gap at which it moves on
 
 
 class Steering:
@@ -31,3 +32,14 @@ class Steering:
         felt = max(-found.gx / (found.penalty * lam), 0.3) if found.penalty else 1.0
         wanted = lam * (felt * math.sqrt(bound.aim(found, lam) / fit.rr)) ** _DAMPING
         return min(max(wanted, min(lam, FALL * found.ratio)), 2 * lam, (lam + self._summit.lam) / 2)
+
+
+def approach(solver: Solver, fit: Fit, lam: float, bound: Bound, summit: Summit) -> tuple[Fit, float]:
+    """Long strides towards the right lam, for a working set: it can follow steering only over a short way."""
+    while not solver.gives_up(fit) and lam > 1e3 * LEAST_LAM * summit.typical:
+        fit = solver.solve(fit, lam, _ROUGH)
+        change = bound.sigma / math.sqrt(fit.rr) if fit.rr else 1.0
+        lam = min(lam * max(change, _STRIDE), (lam + summit.lam) / 2)
+        if change > _STRIDE:
+            break
+    return fit, lam

@@ -68,6 +68,8 @@ def answer(problem: Problem, b: Array, x0: Array | None, request: Request, monit
     elif request.radius is not None:
         fit, lam, objective, gap = solve_within(solver, zero, start, request.radius / scale, tol)
         unit = scale * scale
+        if lam == 0 and fit.x.any():
+            note = "the radius does not bind, so x is a least-squares fit and need not be sparse"
     else:
         if request.lam is None:
             if problem.groups is not None or problem.ridge:

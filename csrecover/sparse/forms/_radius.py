@@ -11,7 +11,6 @@ from ..lasso._data_term import Fit, dot
 from ..lasso._lasso import Certificate
 from ..lasso._ridge import Elastic
 from ..methods._solver import Solver
-from .bound import solve_bounded
 from .bound._bound import EXACT, LEAST_LAM, ROUNDS
 
 _MOST_STALLS = 3  # rounds that fall short of their accuracy
@@ -31,10 +30,14 @@ class _Ball(NamedTuple):
     radius: float
     bb: float  # ‖b‖²
 
+    def is_exact(self, rr: float) -> bool:
+        """Whether a fit is as exact as basis pursuit's. No gap relative to so small an objective could be had."""
+        return rr <= EXACT**2 * self.bb
+
     def judge(self, fit: Fit, found: Certificate, lam: float) -> Within:
-        """The gap is that at the dual point −r. A fit as exact as basis pursuit's has none."""
+        """The gap is that at the dual point −r."""
         objective = found.objective - lam * found.penalty
-        if 2 * objective <= EXACT**2 * self.bb:
+        if self.is_exact(2 * objective):
             return Within(fit, lam, objective, 0.0)
         return Within(fit, lam, objective, min(abs(found.gx + self.radius * found.ratio) / objective, 1.0))
 
@@ -42,10 +45,10 @@ class _Ball(NamedTuple):
 class _Secant:
     """The line through the last two points (lam, penalty) of the path."""
 
-    def __init__(self, top: float, free: Fit) -> None:
-        self._free, self._lam, self._penalty, self._slope = free, top, 0.0, 0.0
+    def __init__(self, top: float) -> None:
+        self._lam, self._penalty, self._slope = top, 0.0, 0.0
 
-    def follow(self, fit: Fit, found: Certificate, lam: float, aim: float) -> float:
+    def follow(self, found: Certificate, lam: float, aim: float) -> float:
         """Take in the point at `lam`, and return the lam at which the line has the penalty `aim`."""
         if lam != self._lam and (slope := (found.penalty - self._penalty) / (self._lam - lam)) > 0:
             self._slope = slope
@@ -63,7 +66,7 @@ def solve_within(solver: Solver, zero: Fit, start: Fit, radius: float, tol: floa
     best = ball.judge(free, solver.observe(free, top or 1.0), top)
     if best.gap <= tol or not (radius and top):
         return best
-    typical, secant, stalls, tried = lasso.typical_ratio(free), _Secant(top, free), 0, False
+    typical, secant, stalls = lasso.typical_ratio(free), _Secant(top), 0
     fit, lam = free, typical / 2
     if start.rr < free.rr:
         fit, lam = start, min(max(lasso.certify(start, 1.0).ratio, LEAST_LAM * typical), top)
@@ -80,11 +83,9 @@ def solve_within(solver: Solver, zero: Fit, start: Fit, radius: float, tol: floa
         best = min(best, now, key=lambda point: point.objective)
         if stalls > _MOST_STALLS or solver.monitor.halted or lam <= LEAST_LAM * typical:
             break
-        wanted = secant.follow(fit, found, lam, radius)
-        if wanted <= 0 and lam < _SLACK * typical and not tried:
-            slack, tried = _unconstrained(solver, ball, zero, fit, tol), True
-            if slack is not None:
-                return slack
+        wanted = secant.follow(found, lam, radius)
+        if wanted <= 0 and lam < _SLACK * typical and (slack := _unconstrained(solver, ball, fit, tol)):
+            return slack
         lam = min(max(wanted, lam / _MOST_CHANGE), lam * _MOST_CHANGE, (lam + top) / 2)
     return best
 
@@ -100,16 +101,13 @@ def _inside(solver: Solver, ball: _Ball, free: Fit, fit: Fit, lam: float) -> Wit
     return ball.judge(fit, found, lam)
 
 
-def _unconstrained(solver: Solver, ball: _Ball, zero: Fit, fit: Fit, tol: float) -> Within | None:
-    """The best fit of all, if it is within the radius. Of many exact fits, it is the one with the least penalty."""
-    if solver.lasso.ridge is None:
-        exact = solve_bounded(solver, zero, fit, 0.0, tol)
-        fit = solver.term.at(exact.fit.x)
-        if exact.feasible:
-            return Within(fit, 0.0, 0.5 * fit.rr, 0.0) if exact.objective <= ball.radius else None
-    fit = solver.finish(fit, 0.0, tol)
+def _unconstrained(solver: Solver, ball: _Ball, fit: Fit, tol: float) -> Within | None:
+    """A best fit of all near `fit`, if it is within the radius."""
+    fit = solver.watched_by(lambda point: ball.is_exact(solver.lasso.smooth(point).rr)).finish(fit, 0.0, tol)
+    if solver.lasso.certify(fit, 1.0).penalty > ball.radius:
+        return None
     objective, gap = solver.lasso.certify(fit, 0.0)[:2]
-    return Within(fit, 0.0, objective, gap) if solver.lasso.certify(fit, 1.0).penalty <= ball.radius else None
+    return Within(fit, 0.0, objective, 0.0 if ball.is_exact(2 * objective) else gap)
 
 
 def _measure(ball: _Ball, solver: Solver, fit: Fit, found: Certificate) -> tuple[float, float]:

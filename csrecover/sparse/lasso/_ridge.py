@@ -67,7 +67,7 @@ class Tied(Elastic):
         """`penalty` includes the ridge, and `ratio` and `gx` give the bounded problem's dual value as without one."""
         found = Lasso.certify(self, _with_ridge(fit, lam * self.share), lam)
         square, ratio = dot(fit.x, self.share * fit.x), max(found.ratio, lam)
-        gx = found.gx - lam * square * (1 - 0.5 * lam / ratio)
+        gx = found.gx - lam * square * (1 - 0.5 * lam / ratio) if lam else found.gx
         return Certificate(found.objective, found.gap, found.penalty + 0.5 * square, ratio, gx)
 
 

@@ -25,19 +25,21 @@ class Columns:
         self.indices, self.norms = np.empty(0, dtype=np.intp), np.empty(0)
         self.rows: Any = np.empty((0, matrix.shape[0]), dtype=matrix.dtype)
         self.gram: Array | None = None
+        self._with_gram = True
 
-    def update(self, keep: Array, new: Array) -> float:
+    def update(self, keep: Array, new: Array, with_gram: bool = True) -> float:
         """Keep the columns where `keep` is true, and add `new` behind them. Returns the multiply-adds spent."""
         old = int(np.count_nonzero(keep))
         size = old + new.size
-        if old == size == keep.size:
+        if old == size == keep.size and with_gram == self._with_gram:
             return 0.0
+        self._with_gram = with_gram
         # The last columns move into the places that fall free, so that nothing else is copied.
         holes, movers = np.flatnonzero(~keep[:old]), old + np.flatnonzero(keep[old:])
         self.indices[holes], self.norms[holes] = self.indices[movers], self.norms[movers]
         self.indices = np.concatenate([self.indices[:old], new])
         self._load(holes, movers, old)
-        if size > _MAX_GRAM or size * size > 20 * self.rows.size + 500_000:
+        if not with_gram or size > _MAX_GRAM or size * size > 20 * self.rows.size + 500_000:
             self.gram = None
             return 0.0
         if self.gram is None:

@@ -25,6 +25,7 @@ _JOIN, _STAY = 0.9, 0.8  # |g|/w, as a share of lam, at which a column joins the
 # The norms of groups scatter less than single entries, so for them both margins shrink as 1/√size.
 _ROUGH = 0.1  # the reduction of the gap that is asked of a round while the set is incomplete
 _STEERED_ROUNDS = 8
+_WITHOUT_GRAM = 80  # iterations. A ridge spreads the support and shortens the run, which then seldom repays a Gram matrix.
 
 
 class WorkingSetSolver(Solver):
@@ -44,6 +45,7 @@ class WorkingSetSolver(Solver):
         size = lasso.w.size / lasso.penalty.part_weights.size
         self.steerable = size > 1  # Single entries have a direct solve, with which secants are faster.
         self._join, self._stay = (1 - (1 - share) / math.sqrt(size) for share in (_JOIN, _STAY))
+        self._gram_from = 0 if lasso.ridge is None else monitor.nit + _WITHOUT_GRAM
         with np.errstate(divide="ignore"):
             self._inverse_w = np.minimum(1 / lasso.penalty.part_weights, 1e150)
 
@@ -101,7 +103,7 @@ class WorkingSetSolver(Solver):
             new = self._whole(new[np.argpartition(score[new], -room)[-room:]])
         if not missing:
             keep, new = np.ones_like(keep), new[:0]
-        self.term.A.count += columns.update(keep, new) / self._entries
+        self.term.A.count += columns.update(keep, new, self.monitor.nit >= self._gram_from) / self._entries
         # Where a full product costs far more than iterating on the set, a round is solved as if it were the last.
         return missing > max(0.02, 0.003 * self._entries / max(count, 1) ** 2) * count
 
@@ -142,7 +144,7 @@ class WorkingSetSolver(Solver):
             first = lasso.certify(next(states), lam).gap
             for steps, fit in enumerate(states, start=1):
                 found = lasso.certify(fit, lam)
-                if found.gap <= tol or patience.exhausted(found):
+                if found.gap <= tol or patience.exhausted(found) or self.monitor.nit == self._gram_from:
                     return fit
                 if gram is not None and _direct_pays(fit, steps, found.gap / max(first, 1e-16), tol / found.gap):
                     break

@@ -109,8 +109,10 @@ class DPPMLasso(MultiOutputMixin, RegressorMixin, BaseEstimator):
 
     def _solve(self, A: Any, b: Array, weights: Array, l1_ratio: float) -> RecoveryResult:
         """Columns of A beyond the features are the intercept's."""
-        options = {"nonneg": self.positive, "method": self.method, "tol": self.tol, "max_iter": self.max_iter}
-        solve, n = partial(recover, progress=False, **options), self.n_features_in_
+        n = self.n_features_in_
+        solve = partial(
+            recover, nonneg=self.positive, method=self.method, tol=self.tol, max_iter=self.max_iter, progress=False
+        )
         if self.alpha is None:
             return solve(A, b, weights=weights, debias=self.debias)
         alpha = number("alpha", self.alpha) * len(b)

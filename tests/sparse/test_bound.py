@@ -73,3 +73,24 @@ def test_undersampled_fourier_image():
     b = A @ truth.ravel()
     x = cs.recover(A, b, residual=1e-3, basis="haar", shape=truth.shape, real=True, tol=1e-3).x
     assert cs.snr(truth, x) > cs.snr(truth.ravel(), (A.H @ b).real) + 20
+
+
+@pytest.mark.parametrize("options", [{}, {"nonneg": True}, {"groups": 4}, {"ridge": 0.1}], ids=str)
+def test_rows_that_disagree_are_found_out_early(problem, form, options):
+    A, b, _ = problem()
+    A, b = np.vstack([A, A[:10]]), np.r_[b, b[:10] + 0.1]
+    least = optimize.nnls(A, b)[1] if "nonneg" in options else 0.1 * np.sqrt(5)
+    with pytest.warns(cs.ConvergenceWarning, match="cannot be reached"):
+        result = cs.recover(form(A), b, residual=0, **options)
+    assert np.linalg.norm(A @ result.x - b) == pytest.approx(least, rel=1e-6)
+    assert result.nit < 300 or "nonneg" in options
+
+
+@pytest.mark.parametrize("noise", [0, 1e-11])
+@pytest.mark.parametrize("options", [{}, {"residual": 0}, {"residual": 1e-3}, {"radius": 5}], ids=str)
+def test_sparse_signal_in_an_orthonormal_basis(form, options, noise):
+    """Most of Aᵀb is then rounding, which must not be taken for the scale of lam."""
+    rng = np.random.default_rng(0)
+    A, x = np.linalg.qr(rng.standard_normal((128, 128)))[0], np.r_[1.0, -2, 2, np.zeros(125)]
+    result = cs.recover(form(A), A @ x + noise * rng.standard_normal(128), max_iter=300, **options)
+    np.testing.assert_allclose(result.x, x, atol=1e-3)

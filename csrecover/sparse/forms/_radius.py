@@ -16,6 +16,7 @@ from .bound._bound import EXACT, LEAST_LAM, ROUNDS
 _MOST_STALLS = 3  # rounds that fall short of their accuracy
 _MOST_CHANGE = 5.0  # of lam, in one round
 _REDUCTION = 0.02  # of the lasso's gap, in one round: enough to show how the penalty answers the move
+_FLOOR = 1e-8  # The gap is relative to at least this share of ‖b‖², since its own rounding is relative to ‖b‖².
 _SLACK = 0.01  # below this share of the typical lam, a secant that points past 0 is believed
 
 
@@ -31,15 +32,14 @@ class _Ball(NamedTuple):
     bb: float  # ‖b‖²
 
     def is_exact(self, rr: float) -> bool:
-        """Whether a fit is as exact as basis pursuit's. No gap relative to so small an objective could be had."""
+        """Whether a fit is as exact as basis pursuit's."""
         return rr <= EXACT**2 * self.bb
 
     def judge(self, fit: Fit, found: Certificate, lam: float) -> Within:
-        """The gap is that at the dual point −r."""
-        objective = found.objective - lam * found.penalty
-        if self.is_exact(2 * objective):
-            return Within(fit, lam, objective, 0.0)
-        return Within(fit, lam, objective, min(abs(found.gx + self.radius * found.ratio) / objective, 1.0))
+        """The gap is that at the dual point −r, or at 0 if that is less."""
+        objective = max(found.objective - lam * found.penalty, 0.0)
+        gap = min(abs(found.gx + self.radius * found.ratio), objective)
+        return Within(fit, lam, objective, gap and gap / max(objective, _FLOOR * self.bb))
 
 
 class _Secant:
@@ -103,10 +103,16 @@ def _inside(solver: Solver, ball: _Ball, free: Fit, fit: Fit, lam: float) -> Wit
 
 def _unconstrained(solver: Solver, ball: _Ball, fit: Fit, tol: float) -> Within | None:
     """A best fit of all near `fit`, if it is within the radius."""
-    fit = solver.watched_by(lambda point: ball.is_exact(solver.lasso.smooth(point).rr)).finish(fit, 0.0, tol)
-    if solver.lasso.certify(fit, 1.0).penalty > ball.radius:
+    lasso = solver.lasso
+
+    def is_outside(point: Fit) -> bool:
+        return dot(lasso.penalty.part_weights, lasso.penalty.sizes(point.x)) > ball.radius
+
+    solver = solver.watched_by(lambda point: ball.is_exact(lasso.smooth(point).rr) or is_outside(point))
+    fit = solver.finish(fit, 0.0, tol)
+    if is_outside(fit):
         return None
-    objective, gap = solver.lasso.certify(fit, 0.0)[:2]
+    objective, gap = lasso.certify(fit, 0.0)[:2]
     return Within(fit, 0.0, objective, 0.0 if ball.is_exact(2 * objective) else gap)
 
 

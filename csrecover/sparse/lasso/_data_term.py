@@ -91,7 +91,7 @@ class Gram(DataTerm):
     """
 
     def __init__(self, H: Array, anchor: Fit, bb: float, width: int = 1) -> None:
-        self.H, self._anchor, self._width = H, anchor, width
+        self.H, self._anchor, self.width = H, anchor, width
         self.size, self.dtype, self.bb, self.column_energy = (
             anchor.x.size,
             complex if H.dtype.kind == "c" else float,
@@ -113,9 +113,9 @@ class Gram(DataTerm):
         return Fit(x, g, max(fit.rr + alpha * dot(fit.g + g, d), 0.0), fit.r)
 
     def hessian(self, d: Array) -> Array:
-        if self._width > 1:
-            count = self.size // self._width
+        if self.width > 1:
+            count = self.size // self.width
             self.work += count * self.size
-            return (self.H[:count, :count].T @ d.reshape(count, self._width)).ravel()
+            return (self.H[:count, :count].T @ d.reshape(count, self.width)).ravel()
         self.work += self.size * np.count_nonzero(d)
         return combine_rows(self.H, d, self.size)

@@ -1,12 +1,16 @@
-"""The direct solve on a settled support, where the objective is a plain quadratic."""
+"""The direct solve on a settled support, where the objective is a plain quadratic, or for groups smooth."""
 
 import numpy as np
+from scipy import linalg
 
-from ..lasso._data_term import Fit, Gram
+from ..._checks import Array
+from ..lasso._data_term import Fit, Gram, dot
 from ..lasso._lasso import Lasso
+from ..lasso._loops import advance
 from ._loops import descend, submatrix
 
 _RIDGE = 1e-12  # A support of dependent columns then gives a step along their null space, to the next zero.
+NEWTON_STEPS = 4
 
 
 def solve_on_support(lasso: Lasso, gram: Gram, fit: Fit, lam: float) -> Fit:
@@ -24,3 +28,39 @@ def solve_on_support(lasso: Lasso, gram: Gram, fit: Fit, lam: float) -> Fit:
     slope = lasso.smooth(fit).g[support] + threshold * np.sign(fit.x[support])
     x[support] = descend(np.ascontiguousarray(R), fit.x[support], slope, (threshold > 0) | lasso.nonneg)
     return gram.at(x)
+
+
+def newton_on_support(lasso: Lasso, gram: Gram, fit: Fit, lam: float) -> Fit:
+    """A few of Newton's steps on the groups that are not zero, each with the exact line search."""
+    penalty, parts = lasso.penalty, 2 if gram.dtype is complex else 1
+    labels = penalty.spread(np.arange(penalty.part_weights.size))
+    for _ in range(NEWTON_STEPS):
+        sizes, g = penalty.spread(penalty.sizes(fit.x)), lasso.smooth(fit).g
+        support = np.flatnonzero(fit.x if lasso.nonneg else sizes)
+        if not support.size:
+            break
+        # The Hessian of lam w ‖x‖ is (lam w / ‖x‖) (I − u uᵀ), with u = x / ‖x‖.
+        bend, u = lam * lasso.w[support] / sizes[support], fit.x[support] / sizes[support]
+        along, group = (np.sqrt(bend) * u).view(float), labels[support].repeat(parts)
+        H = _real_block(gram, support) - np.outer(along, along) * (group[:, None] == group)
+        ridge = 0 if lasso.ridge is None else lasso.ridge[support]
+        H.flat[:: len(H) + 1] += (bend * (1 + _RIDGE) + ridge + _RIDGE).repeat(parts)
+        try:
+            factor = linalg.cho_factor(H.T, overwrite_a=True, check_finite=False)
+        except np.linalg.LinAlgError:
+            break
+        gram.work += len(H) ** 3 / 6
+        slope, d = g[support] + bend * fit.x[support], np.zeros_like(fit.x)
+        d[support] = -linalg.cho_solve(factor, slope.view(float), check_finite=False).view(d.dtype)
+        curvature, product = gram.line(d)
+        curvature = max(curvature + lasso.added_curvature(d), 1e-15 * dot(d, d), 1e-300)
+        alpha = penalty.search(fit.x, g, d, lam, curvature, 1.0)[0]
+        fit = gram.move(fit, advance(fit.x, d, alpha), alpha, d, product)
+    return fit
+
+
+def _real_block(gram: Gram, entries: Array) -> Array:
+    """AᴴA on these entries, as a map on their real and imaginary parts."""
+    column, side = np.divmod(entries, gram.width)
+    H = gram.H[np.ix_(column, column)].T * (side[:, None] == side)
+    return np.kron(H.real, np.eye(2)) + np.kron(H.imag, [[0, -1], [1, 0]]) if np.iscomplexobj(H) else H

@@ -15,8 +15,9 @@ from ..lasso._data_term import Fit, Gram, Products
 from ..lasso._lasso import Lasso
 from ..methods._accelerated import accelerated
 from ..methods._solver import Patience, Pilot, Solver
+from ..penalties._groups import Groups
 from ._columns import Columns, DenseColumns
-from ._direct import solve_on_support
+from ._direct import NEWTON_STEPS, newton_on_support, solve_on_support
 
 _FALL = 0.2  # continuation, from round to round
 _ADDED = 100  # columns a round, or this share of the support if that is more:
@@ -25,7 +26,10 @@ _JOIN, _STAY = 0.9, 0.8  # |g|/w, as a share of lam, at which a column joins the
 # The norms of groups scatter less than single entries, so for them both margins shrink as 1/√size.
 _ROUGH = 0.1  # the reduction of the gap that is asked of a round while the set is incomplete
 _STEERED_ROUNDS = 8
-_WITHOUT_GRAM = 80  # iterations. A ridge spreads the support and shortens the run, which then seldom repays a Gram matrix.
+_MOST_NEWTON = 3000  # real unknowns in a direct solve for groups
+_WITHOUT_GRAM = (
+    80  # iterations. A ridge spreads the support and shortens the run, which then seldom repays a Gram matrix.
+)
 
 
 class WorkingSetSolver(Solver):
@@ -43,7 +47,8 @@ class WorkingSetSolver(Solver):
         self._columns = kind(single.matrix, partial(_scales, lasso, self._width))
         self._entries = max(single.matrix.size, 1)
         size = lasso.w.size / lasso.penalty.part_weights.size
-        self.steerable = size > 1  # Single entries have a direct solve, with which secants are faster.
+        self._grouped = isinstance(lasso.penalty, Groups)
+        self.steerable = self._grouped  # Single entries have a cheap direct solve, with which secants are faster.
         self._join, self._stay = (1 - (1 - share) / math.sqrt(size) for share in (_JOIN, _STAY))
         self._gram_from = 0 if lasso.ridge is None else monitor.nit + _WITHOUT_GRAM
         with np.errstate(divide="ignore"):
@@ -63,7 +68,7 @@ class WorkingSetSolver(Solver):
                 best, least = fit, found.objective
             if patience.exhausted(found):
                 break
-        return fit if found.gap <= tol else best
+        return fit if found.gap <= tol or self._watch(fit) else best
 
     def steer(self, fit: Fit, lam: float, pilots: Callable[[], Pilot]) -> tuple[Fit, float]:
         """Each round has a pilot of its own. It is cut short if the set is incomplete, or lam leaves it behind."""
@@ -137,7 +142,8 @@ class WorkingSetSolver(Solver):
 
     def _iterate(self, lasso: Lasso, fit: Fit, lam: float, tol: float) -> Fit:
         """DPPM, with a direct solve on the support whenever iterating on looks dearer."""
-        gram = lasso.term if isinstance(lasso.term, Gram) and lasso.penalty.splits else None
+        gram = lasso.term if isinstance(lasso.term, Gram) and (lasso.penalty.splits or self._grouped) else None
+        direct = newton_on_support if self._grouped else solve_on_support
         patience, solves = Patience(100), Patience(3)
         while not self.monitor.halted:
             states = self.monitor.follow(accelerated(lasso, fit), self._estimate)
@@ -146,11 +152,12 @@ class WorkingSetSolver(Solver):
                 found = lasso.certify(fit, lam)
                 if found.gap <= tol or patience.exhausted(found) or self.monitor.nit == self._gram_from:
                     return fit
-                if gram is not None and _direct_pays(fit, steps, found.gap / max(first, 1e-16), tol / found.gap):
+                gained, wanted = found.gap / max(first, 1e-16), tol / found.gap
+                if gram is not None and _direct_pays(self._price(fit), steps, gained, wanted):
                     break
             else:
                 return fit
-            solved = solve_on_support(lasso, gram, fit, lam)
+            solved = direct(lasso, gram, fit, lam)
             after = lasso.certify(solved, lam)
             if after.objective <= found.objective or after.gap < found.gap:
                 *_, fit = self.monitor.follow((fit, solved), self._estimate)  # It counts as an iteration.
@@ -158,6 +165,15 @@ class WorkingSetSolver(Solver):
             if found.gap <= tol or solves.exhausted(found):
                 break
         return fit
+
+    def _price(self, fit: Fit) -> float:
+        """Of a direct solve, in iterations; fitted to timings."""
+        k = int(np.count_nonzero(fit.x))
+        iteration = 1e5 + k * fit.x.size / self._width
+        if not self._grouped:
+            return 1.5 * (3e5 + k * k * (20 + k / 15)) / iteration
+        k *= fit.x.itemsize // 8
+        return NEWTON_STEPS * (5e5 + k * k * (100 + k / 15)) / iteration if k <= _MOST_NEWTON else math.inf
 
     def _estimate(self, fit: Fit) -> Array:
         return self._expand(fit.x)
@@ -188,9 +204,7 @@ def _scales(lasso: Lasso, width: int, norms: Array, indices: Array) -> Array:
     return lasso.penalty.pool(norms, indices * width)
 
 
-def _direct_pays(fit: Fit, steps: int, gained: float, wanted: float) -> bool:
+def _direct_pays(price: float, steps: int, gained: float, wanted: float) -> bool:
     """Whether to solve directly, after `steps` iterations have cut the gap by `gained` and `wanted` remains."""
-    k = int(np.count_nonzero(fit.x))
-    price = 1.5 * (3e5 + k * k * (20 + k / 15)) / (1e5 + k * fit.x.size)  # in iterations, fitted to timings
     remaining = steps * math.log(max(wanted, 1e-16)) / math.log(min(gained, 0.999))
     return steps >= 3 and (steps >= 3 * price or (steps >= 0.3 * price and remaining >= 2 * price))

@@ -125,7 +125,7 @@ class Solver:
             if found.objective < least:
                 best, least = point, found.objective
             if self.gives_up(point):
-                break
+                return best if self.monitor.halted else point
             if lasso.lam > max(lam, FALL * found.ratio):
                 lasso.lam, patience = max(lam, FALL * found.ratio), Patience(300)
             elif patience.exhausted(found):

@@ -21,10 +21,10 @@ class RecoveryResult(Result):
     coef : ndarray
         Its sparse coefficients; without a basis, the same values as `x`.
     lam : float
-        The weight given or found; an array if one was found for each of several right-hand sides.
+        The weight given or found; an array if one was found for each of several separate right-hand sides.
     objective : float
-        Of the ℓ1 problem, before any refit: Σ wᵢ|xᵢ| in the `residual` form, and otherwise the lasso's.
-        Summed over the right-hand sides.
+        Before any refit: the penalty in the `residual` form, ½‖Ax − b‖² in the `radius` form, and otherwise the
+        lasso's; each with any ridge. Summed over the right-hand sides.
     gap : float
         The duality gap divided by the objective; the largest over the right-hand sides.
     success : bool

@@ -119,7 +119,7 @@ def _signal_problem(A: Any, b: Any, options: dict[str, Any]) -> tuple[str, Calla
     data = check.numeric("b", b, allow_complex=True)
     if data.ndim > 1 and data.shape[1:] != (1,):
         raise ValueError(f"b must be one vector, not of shape {data.shape}; for an image, call compare(image, psf=psf)")
-    if options.get("lam") is None and options.get("residual") is None:
+    if all(options.get(key) is None for key in ("lam", "residual", "radius")):
         chosen = (
             {"residual": 0} if options.get("noise") == 0 else {"lam": recover(A, data.ravel(), **_quiet(options)).lam}
         )
@@ -128,7 +128,7 @@ def _signal_problem(A: Any, b: Any, options: dict[str, Any]) -> tuple[str, Calla
     if linear.matrix is not None:
         linear.require_finite("A")
         A = LinearOperator(linear.shape, linear.forward, linear.adjoint, dtype=linear.matrix.dtype)
-    key = "residual" if options.get("lam") is None else "lam"
+    key = next(key for key in ("lam", "residual", "radius") if options.get(key) is not None)
     m, n = linear.shape
     problem = f"{n} unknowns from {m} measurements, {key} = {check.number(key, options[key]):.4g}"
     return problem, partial(recover, A, data.ravel(), **options)

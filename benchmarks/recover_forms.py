@@ -10,6 +10,7 @@ import contextlib
 import io
 import logging
 import time
+import timeit
 import warnings
 from functools import partial
 
@@ -28,27 +29,24 @@ TOLERANCES = 10 ** -np.arange(1, 14, 0.5)
 NOISE = 0.01
 
 
-def seconds(run):
-    """The least processor time of some calls."""
+def seconds(*runs, budget=0.5):
+    """The least processor time of each. They take turns, so that a drift in the machine's speed meets all alike."""
     times = []
-    while len(times) < 2 or (len(times) < 10 and sum(times) < 0.15):
-        start = time.process_time()
-        run()
-        times.append(time.process_time() - start)
-    return min(times)
+    while len(times) < 2 or (len(times) < 30 and np.sum(times) < budget):
+        times.append([timeit.timeit(run, timer=time.process_time, number=1) for run in runs])
+    return np.min(times, axis=0)
 
 
 def tuned(solve, error):
-    """The time at the loosest sufficient tolerance, the answer there, and its error."""
+    """The call at the loosest sufficient tolerance, the answer there, and its error."""
     tried, low, high = {}, -1, len(TOLERANCES)
-    with contextlib.redirect_stdout(io.StringIO()):  # spgl1 prints even when told not to.
-        while high - low > 1:
-            k = (low + high) // 2
-            x = solve(TOLERANCES[k])
-            tried[k] = error(x), x
-            low, high = (low, k) if tried[k][0] <= ACCURACY else (k, high)
-        k = high if high in tried else min(tried, key=lambda k: (tried[k][0], k))
-        return seconds(partial(solve, TOLERANCES[k])), tried[k][1], tried[k][0]
+    while high - low > 1:
+        k = (low + high) // 2
+        x = solve(TOLERANCES[k])
+        tried[k] = error(x), x
+        low, high = (low, k) if tried[k][0] <= ACCURACY else (k, high)
+    k = high if high in tried else min(tried, key=lambda k: (tried[k][0], k))
+    return partial(solve, TOLERANCES[k]), tried[k][1], tried[k][0]
 
 
 def draw(rng, m, n, active, size=1, columns=(), correlation=0.0):
@@ -97,9 +95,12 @@ def race(name, ours, peers, judge):
     """Print a row. Returns our time as a share of the fastest peer's, and how far the objectives are apart."""
     objective, error = judge(ours().x)
     assert error <= ACCURACY, (name, error)
-    runs = [(*tuned(solve, lambda x: judge(x)[1]), peer) for peer, solve in peers]
-    theirs, x, missed, peer = min(runs, key=lambda run: (run[2] > ACCURACY, run[0]))
-    own, apart = seconds(ours), abs(objective / judge(x)[0] - 1)
+    with contextlib.redirect_stdout(io.StringIO()):  # spgl1 prints even when told not to.
+        runs = [(*tuned(solve, lambda x: judge(x)[1]), peer) for peer, solve in peers]
+        runs = [run for run in runs if run[2] <= ACCURACY] or runs
+        own, *others = seconds(ours, *(run[0] for run in runs))
+    theirs, (_, x, missed, peer) = min(others), runs[np.argmin(others)]
+    apart = abs(objective / judge(x)[0] - 1)
     peer += f", stops at {missed:.0e}" if missed > ACCURACY else ""
     print(f"| {name} | {1e3 * own:.1f} | {1e3 * theirs:.1f} ({peer}) | {own / theirs:.2f} | {apart:.0e} |", flush=True)
     return own / theirs, apart

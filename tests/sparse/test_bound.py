@@ -86,6 +86,13 @@ def test_rows_that_disagree_are_found_out_early(problem, form, options):
     assert result.nit < 300 or "nonneg" in options
 
 
+@pytest.mark.parametrize("residual", [0, 0.1])
+def test_huge_columns_do_not_put_a_bound_out_of_reach(problem, residual):
+    A, b, _ = problem()
+    A[:, :2] *= 1e12
+    assert cs.recover(A, b, residual=residual, weights=np.linalg.norm(A, axis=0)).success
+
+
 @pytest.mark.parametrize("noise", [0, 1e-11])
 @pytest.mark.parametrize("options", [{}, {"residual": 0}, {"residual": 1e-3}, {"radius": 5}], ids=str)
 def test_sparse_signal_in_an_orthonormal_basis(form, options, noise):

@@ -6,9 +6,11 @@ products. It runs beside them once the residual turns away from the columns of A
 
 import math
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 
+from ...._checks import Array
 from ...lasso._data_term import Fit, Products, dot
 from ...lasso._lasso import Lasso
 from ...methods._accelerated import accelerated
@@ -18,6 +20,7 @@ _TURN = 0.6  # Least squares takes a turn whenever ‖g‖/‖r‖ has fallen to
 _SHARE = 0.15  # A turn lasts while least squares has had less than this share of all products,
 _PATIENCE = 4  # or while it halves its own ‖g‖/‖r‖ within so many steps.
 _FAR = 1e9  # A bound is out of reach if x would have to move this many times what the residual suggests.
+_PROBES = 4  # products that show the norms of the columns to a factor of about 2
 
 
 class Reach:
@@ -29,6 +32,7 @@ class Reach:
         self._points: Iterator[Fit] | None = None
         self._spent, self._least, self._idle = 0.0, math.inf, 0
         self.proof: Fit | None = None
+        self.met = False  # whether least squares has come within the bound
 
     def __call__(self, fit: Fit) -> bool:
         if self._level and (slope := self._slope(fit)) < _TURN * self._level:
@@ -43,9 +47,11 @@ class Reach:
             self._points = _least_squares(term, self._nonneg, term.at(fit.x))
         for point in self._points:
             self._spent, norm, slope = term.A.count - before, math.sqrt(point.rr), self._slope(point)
-            # Any x within the bound is at least (‖r‖ − σ) ‖r‖/‖g‖ from here.
-            if norm > self._sigma and (1 - self._sigma / norm) * math.sqrt(term.column_energy) > _FAR * slope:
+            # Any x within the bound is at least (‖r‖ − σ) ‖r‖/‖g‖ from here, in any units of the columns.
+            limit = (norm - self._sigma) / _FAR
+            if slope * norm < limit * math.sqrt(term.column_energy) and _norm(self._pull(point) / self._norms) < limit:
                 self.proof = point
+            self.met = norm <= self._sigma
             if self.proof is not None or not norm > self._sigma:
                 self._level, self._points = 0.0, iter(())
                 return
@@ -53,10 +59,22 @@ class Reach:
             if self._idle >= _PATIENCE and self._spent > share * before:
                 return
 
+    @cached_property
+    def _norms(self) -> Array:
+        """Of the columns, roughly."""
+        noise = np.random.default_rng(0).standard_normal((_PROBES, self._term.b.nbytes // 8)).view(self._term.b.dtype)
+        return np.sqrt(np.mean([np.abs(self._term.gradient(r)) ** 2 for r in noise], axis=0)) + 1e-300
+
+    def _pull(self, fit: Fit) -> Array:
+        """g, without what x ≥ 0 holds back."""
+        return np.where(fit.x > 0, fit.g, np.minimum(fit.g, 0)) if self._nonneg else fit.g
+
     def _slope(self, fit: Fit) -> float:
-        """‖g‖/‖r‖, without what x ≥ 0 holds back."""
-        g = np.where(fit.x > 0, fit.g, np.minimum(fit.g, 0)) if self._nonneg else fit.g
-        return math.sqrt(dot(g, g) / fit.rr) if fit.rr else math.inf
+        return _norm(self._pull(fit)) / math.sqrt(fit.rr) if fit.rr else math.inf
+
+
+def _norm(v: Array) -> float:
+    return math.sqrt(dot(v, v))
 
 
 def _least_squares(term: Products, nonneg: bool, fit: Fit) -> Iterator[Fit]:

@@ -50,7 +50,9 @@ def solve_bounded(solver: Solver, zero: Fit, start: Fit, sigma: float, tol: floa
     if reach.proof is not None:
         found = solver.observe(reach.proof, top)
         return Bounded(reach.proof, 0.0, found.penalty, 1.0, False, True)
-    # Without that proof, the bound is still out of reach if what is left of b is all but orthogonal to A.
+    if reach.met:
+        return best
+    # With no proof either way, the bound is still out of reach if what is left of b is all but orthogonal to A.
     left = solver.lasso.typical_ratio(solver.term.with_residual(best.fit.x, best.fit.r))
     return best._replace(unreachable=left < 1e-3 * summit.typical * math.sqrt(best.fit.rr / free.rr))
 

@@ -36,7 +36,7 @@ class LinearMap:
     @cached_property
     def probe(self) -> tuple[Array, Array]:
         """A random real vector and its image."""
-        x = np.random.default_rng(0).standard_normal(self.shape[1])
+        x = np.random.default_rng(271_828).standard_normal(self.shape[1])  # Seed 0 may have made a row of A.
         image = self.forward(x)
         if not np.isfinite(image).all():
             raise ValueError(f"{self.name}.matvec returns NaN or infinite values")

@@ -48,6 +48,7 @@ def recover(
 
     Give at most one of `lam`, `residual`, `radius` and `noise`. With none, the best estimate is made from the data:
     lam is chosen by generalised cross-validation, and a signal that proves exactly sparse is refitted and pruned.
+    That estimate does not depend on the columns' units, and warns where the data cannot support it.
     For a picture use `reconstruct`, whose prior gives several dB more than any basis.
 
     Parameters

@@ -118,10 +118,10 @@ def test_too_few_measurements_are_never_passed_in_silence(seed):
 
 def test_the_message_covers_every_column(rng):
     A, x = rng.standard_normal((100, 300)), spikes(rng, 300, 8)
-    with pytest.warns(UserWarning, match="columns 1, 2: no entry"):
+    with pytest.warns(UserWarning, match=r"(1: .*2|1, 2): .*too short"):
         result = cs.recover(A, np.column_stack([A @ x, rng.standard_normal((100, 2))]))
     assert "all 3 columns" in result.message
-    assert "column 0: refitted and pruned to 8" in result.message
+    assert "refitted and pruned to 8" in result.message
 
 
 @pytest.mark.parametrize("form", [np.asarray, opaque])

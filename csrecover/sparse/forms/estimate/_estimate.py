@@ -40,7 +40,7 @@ def estimate(solver: Solver, zero: Fit, noise: float, tol: float, spread: Spread
     found = search(solver, zero, variance, spread)
     best = found.best
     fit, pruned = solver.finish(best.fit, best.lam, tol), None
-    if fit.x.any() and not (found.full or found.held_back or solver.monitor.cancelled or np.any(lasso.ridge)):
+    if fit.x.any() and not (found.full or found.held_back or solver.monitor.cancelled or lasso.ridge is not None):
         if isinstance(lasso.penalty, Groups):
             pruned = prune_groups(term, lasso, fit, variance)
         else:

@@ -14,19 +14,19 @@ def freedom(term: Products, lasso: Lasso, x: Array, lam: float) -> float:
     """A real entry counts once. A group or a complex entry is shrunk towards 0, which leaves its direction less."""
     support, parts = np.flatnonzero(x), 2 if term.dtype is complex else 1
     penalty, sizes = lasso.penalty, lasso.penalty.sizes(x)
-    active = np.flatnonzero(sizes)
-    if parts * support.size == active.size and not np.any(lasso.ridge):
+    active, ridge = np.flatnonzero(sizes), 0.0 if lasso.ridge is None else float(np.max(lasso.ridge))
+    if parts * support.size == active.size and not ridge:
         return float(support.size)
     labels = penalty.spread(np.arange(sizes.size))[support]
     pulls = lam * penalty.part_weights[labels] / sizes[labels]  # the penalty's curvature across the direction
     if 0 < parts * support.size <= _MOST_EXACT and (unit := unit_columns(term.A, support, parts == 1, 0)) is not None:
-        return _trace(unit[0] * unit[1], x[support] / sizes[labels], labels, pulls, float(np.max(lasso.ridge)))
+        return _trace(unit[0] * unit[1], x[support] / sizes[labels], labels, pulls, ridge)
     # As for a random matrix, whose columns lose the share df/M of their energy to the others.
     across = parts - 1 / np.bincount(labels)[labels]
     df, size = float(active.size), term.b.nbytes // 8
     for _ in range(10):
         energy = term.column_energy * max(1 - df / size, 1e-3)
-        held = energy + float(np.max(lasso.ridge))
+        held = energy + ridge
         df = (df + active.size * energy / held + float(np.sum(across * energy / (held + pulls)))) / 2
     return df
 

@@ -3,8 +3,10 @@
 import math
 from typing import NamedTuple
 
+from ..._joint import unjoined
 from ...lasso._data_term import Fit
 from ...methods._solver import Solver
+from ...penalties._groups import Groups
 from ._conditioning import Spread
 from ._freedom import freedom
 
@@ -39,12 +41,13 @@ class Found(NamedTuple):
 def search(solver: Solver, zero: Fit, variance: float, spread: Spread) -> Found:
     """`variance` is that of one real measurement, or 0 if it is unknown."""
     term = solver.term
-    size, explicit = term.b.nbytes // 8, not solver.steerable or term.A.matrix is not None
+    size, explicit = term.b.nbytes // 8, unjoined(term.A)[0].matrix is not None
     fit, lam = solver.unpenalised(zero)
     path = [_point(solver, fit, fit, lam, variance)]
     best, lowest, worse = path[0], 1e-7 * solver.lasso.typical_ratio(fit), 0
     # Near the phase transition the risk rises a little before it falls. A matrix makes it cheap to wait for that.
     patience = 1.4 if explicit else 1.05
+    may_repeat = not (explicit or isinstance(solver.lasso.penalty, Groups))  # Groups gain freedom slowly anyway.
     while lam > lowest and worse < 2 and not solver.monitor.halted:
         lam, nit, before = lam * _STEP, solver.monitor.nit, path[-1]
         fit = solver.solve(fit, lam, _ROUGH)
@@ -55,7 +58,7 @@ def search(solver: Solver, zero: Fit, variance: float, spread: Spread) -> Found:
         worse = worse + 1 if now.risk > patience * best.risk and not unfinished else 0
         if now.df > _CROWDED * size or (spread.coherent and _inflated(solver, now, spread, 2)):
             break
-        if not explicit and solver.monitor.nit - nit > _SLOW and _BUSY * size < now.df < _STILL * before.df:
+        if may_repeat and solver.monitor.nit - nit > _SLOW and _BUSY * size < now.df < _STILL * before.df:
             return Found(best, _FULL[0] < now.df / size < _FULL[1] and best is now)
     if spread.coherent:
         best = next(point for point in path if point.risk <= _AS_GOOD * best.risk)

@@ -80,3 +80,10 @@ def test_peaks_do_not_depend_on_units():
     image = cs.deblur(b, kernel).image
     assert cs.isnr(truth, b, image) > 4
     assert cs.snr(image, (cs.deblur(1e-6 * b - 1, kernel).image + 1) * 1e6) > 40
+
+
+@pytest.mark.parametrize(("side", "photons"), [(6, 1000), (16, 1000), (16, 10_000)])
+def test_counts_of_a_bright_square_on_black_are_neither_points_nor_noise(side, photons):
+    truth, kernel = np.pad(np.full((side, side), float(photons)), 20), cs.psf.gaussian(1.5)
+    b = cs.blur(truth, kernel, poisson=True, seed=0)
+    assert cs.isnr(truth, b, cs.deblur(b, kernel, poisson=True).image) > 5

@@ -23,6 +23,7 @@ from ._statistics import mean_detail
 from ._survey import Survey
 
 _LEAST_AMPLITUDE = 8.0  # in units of the noise: there may be detail where no crop fell
+_LEAST_UNIT = 0.6  # of the root mean square; or the noise of a bright subject on black would pass for detail
 _LARGE_ERROR = 2.0  # times the noise; it is then worth asking where the error comes from
 _LEAST_NOISE, _MOST_NOISE = 1e-4, 1e2  # as shares of the picture's spread; single precision allows no more range
 
@@ -106,7 +107,7 @@ def _noise_levels(sensor: Sensor, readings: Sequence[Reading]) -> tuple[float, f
     noise = np.concatenate([sensor.noise(reading.light.ravel()[::7].astype(float)) for reading in readings])
     noise /= sensor.least
     mean = math.sqrt(np.mean(noise**2))
-    return sensor.least * mean, math.exp(np.log(noise).mean()) / mean
+    return sensor.least * mean, max(math.exp(np.log(noise).mean()) / mean, _LEAST_UNIT)
 
 
 def _with_errors(measured: float, survey: Survey, observed: Periodogram, request: Request) -> float:

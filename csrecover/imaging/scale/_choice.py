@@ -47,16 +47,17 @@ def choose(pieces: Sequence[Piece], request: Request, *, whole: bool) -> Calibra
 
     window, width = _window(readings[int(np.argmax(skews))], sides, blur), peak_width(observed, variance)
     narrowest = FITTED["choice.margin"] * width if width > max(_POINT * blur, _PIXEL) else 0.0
-    noise = usual.units.scale if window.noise is None else window.noise
+    # No run is exact enough to be judged by the little noise of black.
+    noise = usual.units.scale if window.noise is None else np.maximum(window.noise, usual.units.scale)
     if not narrowest:
-        noise = np.hypot(noise, _SLACK * (window.light - np.median(window.light)))
+        noise = _around_stars(window.light, noise, blur)
     return _best(window, noise, request, usual, grounded, narrowest)
 
 
 def _best(
     window: Reading, noise: Array | float, request: Request, usual: Calibration, grounded: Calibration, narrowest: float
 ) -> Calibration:
-    """A stronger assumption is taken unless the data speak against it."""
+    """A stronger assumption is taken unless the data speak against it. Points, the strongest, must be spoken for."""
 
     def risk_of(width: float) -> float:
         return _risk(window, noise, request, _with_peaks(usual, width, window, request))[0]
@@ -72,10 +73,19 @@ def _best(
             if (other := risk_of(wider)) > risk + (chance / 2 if narrowest else 0):
                 break
             narrowest, risk = wider, min(risk, other)
-    if risk < bar + FITTED["choice.favour"] * chance:
+    if risk < bar + (FITTED["choice.favour"] if narrowest else -1) * chance:
         return _with_peaks(usual, narrowest, window, request)
     glares = window.clipped is not None and window.clipped.any()  # Rings fit a clipped star's rim all too well.
     return grounded if glares or bounded < plain + chance else usual
+
+
+def _around_stars(light: Array, noise: Array | float, blur: float) -> Array:
+    """The noise to judge points by. It is infinite on the sky, where they would win whatever the bright things are."""
+    from scipy.ndimage import gaussian_filter
+
+    above = light - np.median(light, axis=tuple(range(light.ndim - 1)))
+    near = gaussian_filter(above, (blur,) * (light.ndim - 1) + (0,)) > noise
+    return np.where(near, np.hypot(noise, _SLACK * above), np.inf)
 
 
 def _with_peaks(usual: Calibration, narrowest: float, window: Reading, request: Request) -> Calibration:
@@ -104,8 +114,13 @@ def _window(reading: Reading, sides: Array, blur: float) -> Reading:
 
 def _risk(window: Reading, noise: Array | float, request: Request, chosen: Calibration) -> tuple[float, float]:
     """In units of the noise's variance and up to a constant; and how much of it could be chance."""
-    counted = True if window.exact is None else window.exact
+    from scipy.ndimage import maximum_filter, minimum_filter
+
+    counted = np.isfinite(noise) & (True if window.exact is None else window.exact)
+    noise = np.where(counted, noise, chosen.units.scale)
     probe = np.random.default_rng(0).choice([-1.0, 1.0], window.light.shape) * counted
+    near = (3,) * request.kernel.ndim + (1,)
+    probe *= maximum_filter(window.light, near) > minimum_filter(window.light, near)  # Exact black has no noise.
     request, pilot = replace(request, method="dppm", tol=0.02), replace(chosen.prior.pilot, tol=0)
     sides, monitor, fits = [("unknown", "unknown")] * request.kernel.ndim, Monitor(_LONGEST[request.kernel.ndim]), []
     for light in (window.light, window.light + _NUDGE * noise * probe):

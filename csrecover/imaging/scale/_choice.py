@@ -57,7 +57,7 @@ def choose(pieces: Sequence[Piece], request: Request, *, whole: bool) -> Calibra
 def _best(
     window: Reading, noise: Array | float, request: Request, usual: Calibration, grounded: Calibration, narrowest: float
 ) -> Calibration:
-    """A stronger assumption is taken unless the data speak against it. Points, the strongest, must be spoken for."""
+    """A stronger assumption is taken unless the data speak against it. Points, the strongest, get less grace."""
 
     def risk_of(width: float) -> float:
         return _risk(window, noise, request, _with_peaks(usual, width, window, request))[0]
@@ -73,7 +73,7 @@ def _best(
             if (other := risk_of(wider)) > risk + (chance / 2 if narrowest else 0):
                 break
             narrowest, risk = wider, min(risk, other)
-    if risk < bar + (FITTED["choice.favour"] if narrowest else -1) * chance:
+    if risk < bar + FITTED["choice.favour"] * chance / (1 if narrowest else 2):
         return _with_peaks(usual, narrowest, window, request)
     glares = window.clipped is not None and window.clipped.any()  # Rings fit a clipped star's rim all too well.
     return grounded if glares or bounded < plain + chance else usual

@@ -38,7 +38,7 @@ Examples:
 @option.one_weight
 @click.option("--model", type=click.Choice(["analysis", "tv", "synthesis"]), help="[default: analysis]")
 @click.option("--wavelet", metavar="NAME", help="haar, or a db, sym or coif wavelet such as db2.")
-@click.option("--method", type=option.METHODS, help="The last three need --model synthesis.  [default: dppm]")
+@click.option("--method", type=option.IMAGE_METHODS, help="The last four need --model synthesis.  [default: dppm]")
 @option.number("--tol", "Stop at this residual or, for the synthesis model, this gap.")
 @option.max_iter
 @click.option("--tile", type=int, metavar="N", help="Side of a tile.  [default: large images are tiled]")

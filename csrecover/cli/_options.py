@@ -9,6 +9,7 @@ import click
 Decorator = Callable[[Any], Any]
 
 METHODS = click.Choice(["dppm", "dppm-plain", "dppm-paper", "spg", "fista"])
+IMAGE_METHODS = click.Choice(["dppm", "dppm-plain", "dppm-orthant", "dppm-paper", "spg", "fista"])
 BOUNDARIES = click.Choice(["unknown", "periodic", "reflect"])
 PATH = click.Path(path_type=Path, readable=False)
 

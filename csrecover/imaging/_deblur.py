@@ -16,7 +16,7 @@ from ._result import DeblurResult
 from .calibration._kernel_doubts import channel_doubts, kernel_doubts
 from .scale._eager import deblur_eagerly
 
-_METHODS = ("dppm", "dppm-plain", "dppm-paper", "spg", "fista")
+_METHODS = ("dppm", "dppm-plain", "dppm-orthant", "dppm-paper", "spg", "fista")
 _ANALYSIS_METHODS = _METHODS[:2]
 _TOL = {"analysis": 0.02, "tv": 0.005, "synthesis": 0.01}
 _MAX_ITER = {"analysis": 2000, "tv": 2000, "synthesis": 10_000}
@@ -92,8 +92,9 @@ def deblur(
         four channels.
     frames : bool
         The first axis counts frames, which are restored one by one with the same weights.
-    method : {"dppm", "dppm-plain", "dppm-paper", "spg", "fista"}
-        The last three need ``model="synthesis"``.
+    method : {"dppm", "dppm-plain", "dppm-orthant", "dppm-paper", "spg", "fista"}
+        The first two run on a system that is preconditioned by the blur. The others have no preconditioner, and need
+        ``model="synthesis"``. "dppm-orthant" is the DPPM of `recover`, on the same system as "spg".
     tol : float, optional
         The bound on the scaled residual of the optimality system (default 0.02, and 0.005 for "tv"; below 0.0005 the
         work is done in double precision) or, for the synthesis model, on the relative duality gap (default 0.01).

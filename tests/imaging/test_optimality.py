@@ -91,7 +91,7 @@ def test_analysis_model(small, lopsided, boundary, options):
     np.testing.assert_allclose(result.image, expected.reshape(whole)[:11, :12], atol=0.003 * np.ptp(b))
 
 
-@pytest.mark.parametrize("method", ["dppm", "dppm-plain", "spg", "fista"])
+@pytest.mark.parametrize("method", ["dppm", "dppm-plain", "dppm-orthant", "spg", "fista"])
 @pytest.mark.parametrize(
     ("boundary", "shape"), [("periodic", (8, 8)), ("periodic", (11, 9)), ("reflect", (11, 12)), ("unknown", (8, 7))]
 )
@@ -117,10 +117,30 @@ def test_every_method_starts_from_the_same_point(small, lopsided):
     with pytest.warns(cs.ConvergenceWarning):
         runs = [
             cs.deblur(small, lopsided, noise=3, model="synthesis", method=method, max_iter=2)
-            for method in ("dppm", "dppm-plain", "dppm-paper", "spg", "fista")
+            for method in ("dppm", "dppm-plain", "dppm-orthant", "dppm-paper", "spg", "fista")
         ]
     assert len({run.lam for run in runs}) == 1
     np.testing.assert_allclose([run.history["objective"][0] for run in runs], runs[0].history["objective"][0])
+
+
+@pytest.mark.parametrize(("method", "in_recover"), [("dppm-orthant", "dppm"), ("spg", "spg")])
+def test_the_orthant_methods_take_the_steps_of_recover(small, lopsided, method, in_recover):
+    b = small[:8, :8]
+    S = cs.operators.wavelet(b.shape, "db2")
+    A = cs.operators.convolution(b.shape, lopsided / lopsided.sum()) @ S
+    common = {"lam": 0.5, "tol": 1e-9, "max_iter": 10}
+    with pytest.warns(cs.ConvergenceWarning):
+        expected = cs.recover(A, b.ravel(), x0=S.T @ b.ravel(), method=in_recover, **common)
+    with pytest.warns(cs.ConvergenceWarning):
+        result = cs.deblur(b, lopsided, model="synthesis", boundary="periodic", method=method, **common)
+    np.testing.assert_allclose(result.image.ravel(), S @ expected.x, atol=1e-6)
+    assert result.history["nprod"][-1] == expected.nprod
+
+
+@pytest.mark.parametrize("model", ["analysis", "tv"])
+def test_the_orthant_needs_a_basis(small, lopsided, model):
+    with pytest.raises(ValueError, match="'dppm-orthant' needs model='synthesis'"):
+        cs.deblur(small, lopsided, model=model, method="dppm-orthant")
 
 
 def test_a_weight_that_empties_the_basis(small, lopsided):

@@ -43,7 +43,7 @@ def restore_in_basis(
         problem.operator(),
         problem.b.reshape(-1),
         lam=chosen.lam,
-        method=request.method,
+        method="dppm" if request.method == "dppm-orthant" else request.method,  # `recover` has only the orthant
         tol=request.tol,
         max_iter=request.max_iter,
         x0=problem.start(),

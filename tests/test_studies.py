@@ -3,6 +3,7 @@ import pytest
 
 import csrecover as cs
 from csrecover.studies import paper_study
+from csrecover.studies._gains import whose_gain
 
 
 def test_published_tables_are_reproduced_and_the_default_beats_them():
@@ -50,6 +51,40 @@ def test_compare_on_an_image():
     table = cs.compare(blurred, psf=kernel, boundary="periodic", reference=sharp, tol=1e-3)
     assert np.ptp([row["objective"] for row in table.rows]) <= 1e-3 * table.rows[0]["objective"]
     assert all(row["psnr"] > cs.psnr(sharp, blurred) for row in table.rows)
+
+    products = {row["method"]: row["nprod"] for row in table.rows}
+    assert list(products) == ["dppm", "dppm-orthant", "spg", "fista"]
+    assert products["dppm-orthant"] < products["spg"]
+    own = f"own gain, on the same system: a factor of {products['spg'] / products['dppm-orthant']:.1f}"
+    figure = table.plot()
+    for view in (str(table), table._repr_html_(), figure.get_supxlabel()):
+        assert own in view
+        assert f"dppm needs {products['dppm']} products where dppm-orthant needs" in view
+    assert [text.get_text() for text in figure.legends[0].texts][:2] == ["dppm, preconditioned", "dppm-orthant"]
+
+
+@pytest.mark.parametrize(
+    ("products", "phrases"),
+    [
+        ({"dppm": 50, "dppm-orthant": 400, "spg": 1000}, ["Only dppm is", "system: a factor of 2.5", "factor of 8.0"]),
+        ({"dppm": 70, "dppm-orthant": 16, "spg": 16}, ["Only dppm is", "system: none here", "gain: none here"]),
+        ({"dppm": 70, "dppm-plain": 90, "spg": 900}, ["dppm and dppm-plain are", "compare dppm, dppm-orthant and spg"]),
+        ({"dppm-orthant": 400, "spg": 800}, ["own gain, on the same system: a factor of 2.0"]),
+        ({"spg": 800, "fista": 900}, []),
+        ({"dppm": 70}, []),
+    ],
+)
+def test_each_gain_is_credited_to_its_cause(products, phrases):
+    note = whose_gain([{"method": name, "nprod": count, "success": True} for name, count in products.items()])
+    for line, phrase in zip(note.splitlines(), phrases, strict=True):
+        assert phrase in line
+
+
+def test_on_a_signal_dppm_is_on_the_orthant_already():
+    A, b, _ = cs.datasets.spikes(256, 100, 8)
+    table = cs.compare(A, b, lam=0.01, methods=["dppm", "dppm-orthant"])
+    np.testing.assert_array_equal(table.results["dppm"].x, table.results["dppm-orthant"].x)
+    assert table.note == ""
 
 
 def test_compare_shows_a_method_that_fails():

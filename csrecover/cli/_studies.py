@@ -49,12 +49,16 @@ def demo(output: Path | None, overwrite: bool) -> int:
     epilog="""\b
 Examples:
   csrecover compare A.npy b.csv --lam 0.01 --reference x.csv
-  csrecover compare blurred.png --psf disk:4 --methods dppm,spg --picture curves.png""",
+  csrecover compare blurred.png --psf disk:4 --methods dppm,dppm-orthant,spg --picture curves.png""",
 )
 @click.argument("first", metavar="MATRIX|IMAGE")
 @click.argument("data", required=False)
 @click.option("--psf", metavar="PSF", help=option.psf_help)
-@click.option("--methods", metavar="A,B", help=f"Of {', '.join(option.METHODS.choices)}.  [default: dppm,spg,fista]")
+@click.option(
+    "--methods",
+    metavar="A,B",
+    help=f"Of {', '.join(option.IMAGE_METHODS.choices)}.  [default: dppm,spg,fista; for an image also dppm-orthant]",
+)
 @option.number("--lam", "The weight of the l1 term.  [default: chosen from the data]")
 @option.number("--noise", "The noise's standard deviation, for the choice of the weight.")
 @click.option("--reference", metavar="FILE", help="The truth, for SNR or PSNR.")
@@ -79,7 +83,8 @@ def compare(
 ) -> int:
     """Run several methods on one problem, from the same start to the same accuracy.
 
-    Give MATRIX and DATA for a signal, or IMAGE and --psf for an image.
+    Give MATRIX and DATA for a signal, or IMAGE and --psf for an image. On an image dppm is preconditioned,
+    and dppm-orthant runs on the same system as spg; the report says which gain is whose.
     """
     if (data is None) == (psf is None):
         raise click.UsageError("Give either MATRIX and DATA, or IMAGE and --psf.")
@@ -97,7 +102,8 @@ def compare(
     from .. import studies
 
     result = studies.compare(**problem, **option.given(options | {"methods": _words(methods)}))
-    report.deliver(result, str(result), {"problem": result.problem, "success": result.success})
+    summary = {"problem": result.problem, "success": result.success}
+    report.deliver(result, str(result), summary if psf is None else summary | {"note": result.note})
     return DONE if result.success else NOT_CONVERGED
 
 

@@ -42,15 +42,17 @@ def convergence(history: History, *, x: str = "nit", y: str | None = None) -> Fi
     return canvas
 
 
-def comparison(histories: Mapping[str, History], *, title: str = "") -> Figure:
-    """The gap of each named history, against products and against time."""
-    canvas = figure(10, 3.7)
+def comparison(histories: Mapping[str, History], *, title: str = "", note: str = "") -> Figure:
+    """The gap of each named history, against products and against time, with `note` underneath."""
+    canvas = figure(10, 3.7 + 0.2 * len(note.splitlines()))
     panels = canvas.subplots(1, 2, sharey=True)
     for axes, x in zip(panels, ("nprod", "time"), strict=True):
         draw_curves(axes, histories, x, "gap")
     panels[1].set_ylabel("")
     canvas.legend(*panels[0].get_legend_handles_labels(), loc="outside right center", frameon=False)
     canvas.suptitle(title)
+    if note:
+        canvas.supxlabel(note, x=0.01, ha="left", fontsize="medium", linespacing=1.4)
     return canvas
 
 

@@ -1,5 +1,6 @@
 """`compare`: several methods on one problem."""
 
+import html
 import time
 import warnings
 from collections.abc import Callable, Sequence
@@ -19,7 +20,11 @@ from ..metrics import peak, psnr, snr
 from ..operators._linear_map import as_linear_map
 from ..sparse import recover
 from ..sparse.methods._solver import METHODS
+from ._gains import PRECONDITIONED, whose_gain
 from ._table import Row, Table
+
+_ON_A_SIGNAL = ("dppm", "spg", "fista")
+_ON_AN_IMAGE = ("dppm", "dppm-orthant", "spg", "fista")
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -37,19 +42,33 @@ class Comparison(Table):
         Each method's own result, by its name.
     success : bool
         Whether every method reached the tolerance.
+    note : str
+        For an image, which gain is DPPM's own and which the preconditioner's. It stands under the table and the plot.
     """
 
     problem: str
     rows: list[Row] = field(repr=False)
     results: dict[str, Any] = field(repr=False)
     success: bool
+    note: str = field(default="", repr=False)
 
     def _table(self) -> tuple[str, Sequence[Row]]:
         return self.problem, self.rows
 
+    def __str__(self) -> str:
+        return "\n".join([super().__str__(), *self.note.splitlines()])
+
+    def _repr_html_(self) -> str:
+        lines = "<br>".join(map(html.escape, self.note.splitlines()))
+        return super()._repr_html_() + (f"<p>{lines}</p>" if lines else "")
+
     def plot(self) -> Any:
         """Draw each method's gap against products and against time. Returns the Matplotlib figure."""
-        return self._draw("comparison", {name: one.history for name, one in self.results.items()}, title=self.problem)
+        histories = {
+            f"{name}, preconditioned" if name in PRECONDITIONED and hasattr(one, "image") else name: one.history
+            for name, one in self.results.items()
+        }
+        return self._draw("comparison", histories, title=self.problem, note=self.note)
 
 
 def compare(
@@ -58,14 +77,16 @@ def compare(
     *,
     psf: ArrayLike | None = None,
     reference: ArrayLike | None = None,
-    methods: Sequence[str] = ("dppm", "spg", "fista"),
+    methods: Sequence[str] | None = None,
     **options: Any,
 ) -> Comparison:
     """Run several methods on one problem, from the same start to the same duality gap.
 
     ``compare(A, b)`` recovers a signal. Every method sees A through products alone, so that the table compares the
     methods: `recover` is faster still on an explicit matrix, where it uses working sets.
-    ``compare(image, psf=psf)`` deblurs an image, on the orthogonal-wavelet model that all methods can solve.
+    ``compare(image, psf=psf)`` deblurs an image, on the orthogonal-wavelet model that all methods can solve. There
+    "dppm" is preconditioned by the blur, while "dppm-orthant" runs on the same system as "spg". The lead of
+    "dppm-orthant" over "spg" is DPPM's own gain, and that of "dppm" over "dppm-orthant" is the preconditioner's.
 
     Parameters
     ----------
@@ -76,8 +97,9 @@ def compare(
         The kernel of an image.
     reference : array_like, optional
         The truth, for SNR or PSNR.
-    methods : sequence of str
-        Any of "dppm", "dppm-plain", "dppm-paper", "spg" and "fista".
+    methods : sequence of str, optional
+        Any of "dppm", "dppm-plain", "dppm-orthant", "dppm-paper", "spg" and "fista". By default "dppm", "spg" and
+        "fista", and for an image also "dppm-orthant". For a signal that is another name for "dppm".
     **options
         Passed to `recover` or `deblur`. Without `lam` or `residual`, one weight is chosen from the data first.
 
@@ -85,7 +107,10 @@ def compare(
     -------
     Comparison
     """
-    names = [check.choice("method", name, METHODS) for name in ([methods] if isinstance(methods, str) else methods)]
+    if methods is None:
+        methods = _ON_A_SIGNAL if psf is None else _ON_AN_IMAGE
+    known = sorted({*METHODS, *_ON_AN_IMAGE})
+    names = [check.choice("method", name, known) for name in ([methods] if isinstance(methods, str) else methods)]
     if not names:
         raise ValueError("methods is empty")
     if "method" in options:
@@ -97,10 +122,11 @@ def compare(
         problem, run = _signal_problem(A, b, options) if psf is None else _image_problem(A, psf, options)
         rows, results = [], {}
         for name in dict.fromkeys(names):
+            method = "dppm" if name == "dppm-orthant" and psf is None else name
             # Two iterations load the compiled code, and show a wrong reference before the long run.
-            _score(reference, run(method=name, max_iter=2, callback=None, progress=False))
+            _score(reference, run(method=method, max_iter=2, callback=None, progress=False))
             start = time.perf_counter()
-            result = results[name] = run(method=name)
+            result = results[name] = run(method=method)
             seconds = time.perf_counter() - start
             last = {key: column[-1].item() for key, column in result.history.items()}
             numbers = {key: getattr(result, key, last[key]) for key in ("objective", "gap", "nit", "nprod")}
@@ -112,7 +138,7 @@ def compare(
     failures = [f"{name}: {result.message}" for name, result in results.items() if not result.success]
     if failures:
         warn_stopped_short(". ".join(failures))
-    return Comparison(problem, rows, results, not failures)
+    return Comparison(problem, rows, results, not failures, "" if psf is None else whose_gain(rows))
 
 
 def _signal_problem(A: Any, b: Any, options: dict[str, Any]) -> tuple[str, Callable[..., Any]]:

@@ -13,8 +13,6 @@ from ..metrics import psnr, snr
 from ..sparse import recover
 from ._compare import compare
 
-_METHODS = ("dppm", "spg")
-
 
 class Section(NamedTuple):
     text: str
@@ -25,7 +23,7 @@ class Section(NamedTuple):
 def demo() -> Iterator[Section]:
     """Yield the report piece by piece, as it is computed."""
     A, b, x = datasets.spikes()
-    table = compare(A, b, lam=0.02 * float(np.abs(A.T @ b).max()), reference=x, methods=_METHODS)
+    table = compare(A, b, lam=0.02 * float(np.abs(A.T @ b).max()), reference=x, methods=("dppm", "spg"))
     heading = f"Sparse recovery: {np.count_nonzero(x)} spikes, noise 0.01"
     yield Section(f"{heading}\n{table}", {"spikes-convergence": table.plot()}, table.success)
 
@@ -43,7 +41,8 @@ def demo() -> Iterator[Section]:
     )
 
     blurred = blur(sharp, kernel, noise=1, boundary="periodic", seed=0)
-    table = compare(blurred, psf=kernel, noise=1, boundary="periodic", reference=sharp, methods=_METHODS)
+    methods = ("dppm", "dppm-orthant", "spg")
+    table = compare(blurred, psf=kernel, noise=1, boundary="periodic", reference=sharp, methods=methods)
     heading = f"Deblurring: motion over 15 pixels, noise 1, PSNR {psnr(sharp, blurred):.2f} dB"
     yield Section(f"{heading}\n{table}", {"deblur-convergence": table.plot()}, table.success)
 

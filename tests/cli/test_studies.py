@@ -25,7 +25,17 @@ def test_compare_on_a_signal(run, problem):
 def test_compare_on_an_image_that_stops_short(run, photo):
     table = run("compare blurred.png --psf disk:2 --lam 1 --reference sharp.png --max-iter 3", 1).out
     assert "peak 255" in table
-    assert [line.split()[0] for line in table.splitlines()[-3:]] == ["dppm", "spg", "fista"]
+    assert [line.split()[0] for line in table.splitlines()[2:6]] == ["dppm", "dppm-orthant", "spg", "fista"]
+    assert "not known, since dppm-orthant and spg stopped short" in table
+
+
+def test_the_orthant_is_the_same_in_compare_and_deblur(run, refused, photo):
+    problem = "blurred.png --psf disk:2 --lam 5 --boundary periodic --tol 0.1"
+    (table,) = run(f"compare {problem} --methods dppm-orthant,spg --json").records
+    (single,) = run(f"deblur {problem} --model synthesis --method dppm-orthant -o out.png --json").records
+    assert table["rows"][0]["nit"] == single["nit"]
+    assert "DPPM's own gain" in table["note"]
+    assert "synthesis" in refused(f"deblur {problem} --method dppm-orthant -o other.png")
 
 
 def test_paper(run):

@@ -128,9 +128,11 @@ def test_the_orthant_methods_take_the_steps_of_recover(small, lopsided, method, 
     b = small[:8, :8]
     S = cs.operators.wavelet(b.shape, "db2")
     A = cs.operators.convolution(b.shape, lopsided / lopsided.sum()) @ S
-    common = {"lam": 0.5, "tol": 1e-9, "max_iter": 10}
+    start = S.T @ b.ravel()
+    lam = 0.6 * np.abs(A.T @ (A @ start - b.ravel())).max()  # too large for continuation to play a part
+    common = {"lam": lam, "tol": 1e-12, "max_iter": 4}
     with pytest.warns(cs.ConvergenceWarning):
-        expected = cs.recover(A, b.ravel(), x0=S.T @ b.ravel(), method=in_recover, **common)
+        expected = cs.recover(A, b.ravel(), x0=start, method=in_recover, **common)
     with pytest.warns(cs.ConvergenceWarning):
         result = cs.deblur(b, lopsided, model="synthesis", boundary="periodic", method=method, **common)
     np.testing.assert_allclose(result.image.ravel(), S @ expected.x, atol=1e-6)

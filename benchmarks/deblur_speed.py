@@ -108,6 +108,53 @@ def textbook(folder):
     print(f"{certified:.3f} s, {peer / certified:.0f} times as fast")
 
 
+def _certificate(image, b, kernel, lam):
+    """The textbook objective at `image`, and the dual bound that its residual gives, by SciPy and PyWavelets alone."""
+
+    def coefficients(x):
+        return pywt.coeffs_to_array(pywt.wavedec2(x, "db2", "periodization", pywt.dwt_max_level(len(x), 5)))[0]
+
+    r = b - ndimage.convolve(image, kernel, mode="wrap")
+    dual = r * min(1, lam / np.abs(coefficients(ndimage.correlate(r, kernel, mode="wrap"))).max())
+    return np.sum(r**2) / 2 + lam * np.abs(coefficients(image)).sum(), np.sum(dual * (b - dual / 2))
+
+
+def _race(truth, scenario, gap=0.01):
+    """The products of dppm, dppm-orthant and spg: to the gap, and to within 1e-3 of the least objective."""
+    b, kernel, noise = protocol.degrade(truth, scenario)
+    solve = partial(cs.deblur, b, kernel, noise=noise, model="synthesis", boundary="periodic")
+    tight = solve(tol=1e-5)
+    check = partial(_certificate, b=b, kernel=kernel, lam=tight.lam)
+    least, start, counts = check(tight.image)[0], check(b)[0], []
+    for method in ("dppm", "dppm-orthant", "spg"):
+        result = solve(method=method, tol=gap)
+        history, (objective, bound) = result.history, check(result.image)
+        # The preconditioned method's dual point is not the residual of its picture, so it is held to the least value.
+        reached = 1 - (least if method == "dppm" else bound) / objective
+        if reached > gap or not np.allclose(history["objective"][[0, -1]], [start, objective], rtol=1e-9):
+            raise RuntimeError(f"{method} fails the outside check in scenario {scenario}, with a gap of {reached:.2e}")
+        near = history["nprod"][history["objective"] <= 1.001 * least]
+        counts.append([history["nprod"][-1], near[0]])
+    return np.transpose(counts)
+
+
+def orthant(folder):
+    """Products of DPPM, with and without the preconditioner, and of SPG: db2, periodic, to a gap of 0.01."""
+    for side, names in ((256, ("01", "02", "03", "04")), (128, ("01", "02", "03", "04", "09", "10"))):
+        print(f"the middle {side}² of {', '.join(names)}\nscenario    dppm  dppm-orthant     spg  orthant/spg")
+        pictures = [read(folder / "set12" / f"{name}.png") for name in names]
+        crops = [x[tuple(slice((n - side) // 2, (n + side) // 2) for n in x.shape)] for x in pictures]
+        counts = np.array([[_race(crop, scenario) for crop in crops] for scenario in protocol.SCENARIOS])
+        to_gap, to_objective = counts[:, :, 0], counts[:, :, 1].sum(axis=(0, 1))
+        rows = dict(zip(protocol.SCENARIOS, to_gap.sum(axis=1), strict=True)) | {"all": to_gap.sum(axis=(0, 1))}
+        for label, (preconditioned, ours, spg) in rows.items():
+            print(f"{label:<8} {preconditioned:7.0f} {ours:13.0f} {spg:7.0f} {ours / spg:12.3f}")
+        ratios = to_gap[..., 1] / to_gap[..., 2]
+        print(f"case by case: geometric mean {np.exp(np.log(ratios).mean()):.3f},", end=" ")
+        print(f"from {ratios.min():.2f} to {ratios.max():.2f}")
+        print(f"to within 1e-3 of the least objective: {to_objective[1] / to_objective[2]:.3f} in all", flush=True)
+
+
 def evaluation(folder):
     """One evaluation with periodic borders, beside a float32 rfft2 + irfft2."""
     warnings.simplefilter("ignore", cs.ConvergenceWarning)
@@ -149,4 +196,4 @@ def large(folder):
 
 
 if __name__ == "__main__":
-    run(__doc__, [default, release, textbook, evaluation, large])
+    run(__doc__, [default, release, textbook, orthant, evaluation, large])

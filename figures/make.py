@@ -48,6 +48,12 @@ def comparison():
     return cs.compare(A, b, lam=0.01 * np.abs(A.T @ b).max(), reference=x).plot()
 
 
+def deblur_comparison():
+    sharp, kernel = cs.datasets.image("camera", 128), cs.psf.disk(3)
+    blurred = cs.blur(sharp, kernel, noise=1, boundary="periodic", seed=0)
+    return cs.compare(blurred, psf=kernel, noise=1, boundary="periodic").plot()
+
+
 def profiles():
     return paper_study().plot()
 
@@ -93,7 +99,16 @@ def phase_transition(n=200, trials=10):
 
 
 if __name__ == "__main__":
-    for draw in (deblurring, reconstruction, spikes, comparison, profiles, fourier, phase_transition):
+    for draw in (
+        deblurring,
+        reconstruction,
+        spikes,
+        comparison,
+        deblur_comparison,
+        profiles,
+        fourier,
+        phase_transition,
+    ):
         path = Path(__file__).with_name(draw.__name__.replace("_", "-") + ".png")
         if sys.argv[1:] and path.stem not in sys.argv:
             continue

@@ -1,5 +1,7 @@
 """Groups, joint sparsity, a radius, a ridge and excluded entries, against optimality conditions and peers."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import spgl1
@@ -7,6 +9,10 @@ from scipy import optimize
 from sklearn import linear_model
 
 import csrecover as cs
+from csrecover.monotone import Monitor
+from csrecover.operators._linear_map import MatrixMap
+from csrecover.sparse._joint import JointMap
+from csrecover.sparse._problem import describe
 from csrecover.sparse.methods import _accelerated
 from csrecover.sparse.penalties._groups import Groups
 
@@ -168,6 +174,16 @@ def test_real_rows_from_complex_data(form):
     x = cs.recover(form(A), b, lam=0.1, real=True, tol=1e-11, **options).x
     assert x.dtype == float
     assert violation(A, b, x, 0.1, 0, options | {"real": True}) < 1e-6
+
+
+def test_joint_problem_can_be_posed_again_on_some_rows():
+    A, B, options = pose(**KINDS["everything"])
+    problem = describe(A, B, None, None, options["weights"], False, False, True, options["groups"], 0.2)
+    rows = JointMap(MatrixMap(problem.A.single.matrix[:20]), problem.joint)
+    part = replace(problem, A=rows, columns=problem.columns[:, : 20 * problem.joint])
+    solver, zero, scale = part.prepare(part.columns[0], "dppm", Monitor(1000))
+    x = part.coefficients(solver.finish(zero, 0.1 / scale, 1e-11).x) * scale
+    assert violation(A[:20], B[:20], x, 0.1, 0.2, options) < 2e-5
 
 
 def test_closed_forms(form):

@@ -166,10 +166,11 @@ def add_ridge(x: Array, g: Array, ridge: Array) -> tuple[Array, float]:
 
 
 @compiled
-def excess(pull: Array, w: Array, ridge: Array, lam: float) -> float:
-    """Σ (pull − lam w)₊² / (2 ridge): the conjugate of the penalty and the ridge together."""
+def excess(x: Array, g: Array, w: Array, ridge: Array, lam: float, nonneg: bool) -> float:
+    """⟨g, x⟩ + Σ (|g| − lam w)₊² / (2 ridge). Under x ≥ 0 only g < 0 counts in the sum."""
     total = 0.0
-    for j in range(pull.size):
-        over = max(pull[j] - lam * w[j], 0.0)
-        total += over * over / ridge[j]
-    return 0.5 * total
+    for i in range(x.size):
+        pull = 0.0 if nonneg & (g[i].real > 0) else math.sqrt((g[i].conjugate() * g[i]).real)
+        over = max(pull - lam * w[i], 0.0)
+        total += (g[i].conjugate() * x[i]).real + 0.5 * over * over / ridge[i]
+    return total

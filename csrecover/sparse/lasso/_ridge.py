@@ -39,13 +39,11 @@ class Elastic(Lasso):
 
     def certify(self, fit: Fit, lam: float) -> Certificate:
         """The lasso's gap, or that of the unscaled residual if it is less: a ridge makes every dual point feasible."""
-        objective, gap, *rest = found = Lasso.certify(self, self.smooth(fit), lam)
-        if not (self.sharp and gap):
-            return found
-        penalty = self.penalty
-        excess = _loops.excess(penalty.pull(fit.g), penalty.part_weights, penalty.gather(self.rho), lam)
-        unscaled = (objective - 0.5 * fit.rr + dot(fit.g, fit.x) + excess) / objective
-        return Certificate(objective, min(gap, max(unscaled, 1e-15)), *rest)
+        objective, gap, penalty, ratio, gx = Lasso.certify(self, self.smooth(fit), lam)
+        if self.sharp and gap:
+            unscaled = 1 + (self.penalty.excess(fit.x, fit.g, self.rho, lam) - 0.5 * fit.rr) / objective
+            gap = min(gap, max(unscaled, 1e-15))
+        return Certificate(objective, gap, penalty, ratio, gx)
 
 
 @dataclass(slots=True, kw_only=True)

@@ -23,9 +23,6 @@ class Entries(Penalty):
     def spread(self, values: Array) -> Array:
         return values
 
-    def gather(self, values: Array) -> Array:
-        return values
-
     def pool(self, values: Array, entries: Array) -> Array:
         return values
 
@@ -34,6 +31,9 @@ class Entries(Penalty):
 
     def optimality(self, x: Array, g: Array, lam: float) -> tuple[float, float, float, float, float]:
         return _loops.optimality(x, g, self.w, lam, self.nonneg)
+
+    def excess(self, x: Array, g: Array, ridge: Array, lam: float) -> float:
+        return _loops.excess(x, g, self.w, ridge, lam, self.nonneg)
 
     def shrink(self, x: Array, g: Array, lam: float, gamma: float) -> Array:
         return _loops.shrink_step(x, g, self.w, lam, gamma, self.nonneg)

@@ -19,16 +19,13 @@ class Groups(Penalty):
         self._labels, self._runs = labels, _loops.find_runs(labels)
         self._members = np.zeros(labels.max(initial=-1) + 1, dtype=np.intp)  # one entry of each group
         self._members[self._runs[:, 2]] = self._runs[:, 0]
-        self.part_weights = self.gather(w)
+        self.part_weights = w.take(self._members)
 
     def sizes(self, x: Array) -> Array:
         return np.sqrt(_loops.squares(x, self._runs, self.part_weights.size))
 
     def spread(self, values: Array) -> Array:
         return values.take(self._labels)
-
-    def gather(self, values: Array) -> Array:
-        return values.take(self._members)
 
     def pool(self, values: Array, entries: Array) -> Array:
         labels = self._labels[entries]
@@ -41,6 +38,10 @@ class Groups(Penalty):
 
     def optimality(self, x: Array, g: Array, lam: float) -> tuple[float, float, float, float, float]:
         return _loops.optimality(x, g, self._runs, self.part_weights, lam, self.nonneg)
+
+    def excess(self, x: Array, g: Array, ridge: Array, lam: float) -> float:
+        over = np.maximum(self.pull(g) - lam * self.part_weights, 0)
+        return dot(g, x) + 0.5 * dot(over, over / ridge.take(self._members))
 
     def shrink(self, x: Array, g: Array, lam: float, gamma: float) -> Array:
         return _loops.shrink_step(x, g, self._runs, self.part_weights, lam, gamma, self.nonneg)

@@ -25,10 +25,6 @@ class Penalty(ABC):
         """From a value for each part, one for each entry."""
 
     @abstractmethod
-    def gather(self, values: Array) -> Array:
-        """The inverse of `spread`."""
-
-    @abstractmethod
     def pool(self, values: Array, entries: Array) -> Array:
         """For each of these entries, the root mean square of `values` over those of them in its part."""
 
@@ -39,6 +35,10 @@ class Penalty(ABC):
     @abstractmethod
     def optimality(self, x: Array, g: Array, lam: float) -> tuple[float, float, float, float, float]:
         """Over the penalised parts the penalty, max `pull`/w, ⟨g, x⟩ and ‖x‖²; over the free ones ‖g‖²."""
+
+    @abstractmethod
+    def excess(self, x: Array, g: Array, ridge: Array, lam: float) -> float:
+        """⟨g, x⟩ plus the conjugate, at −g, of lam · penalty + ½ ridge ‖x‖²."""
 
     @abstractmethod
     def shrink(self, x: Array, g: Array, lam: float, gamma: float) -> Array:

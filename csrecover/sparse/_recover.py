@@ -138,11 +138,13 @@ def solve_lasso(
     x0: Array | None = None,
     callback: Callable[[Array], object] | None = None,
     progress: bool | None = None,
+    continuation: bool = True,
 ) -> RecoveryResult:
     """`recover` with `lam`, for callers inside the package that give their own warning."""
     method, tol, max_iter = check_run(method, tol, max_iter)
     problem = describe(A, b, None, None, None, False, False)
-    return _run(problem, Request(lam, None, None, False, method, tol), max_iter, x0, callback, progress)
+    request = Request(lam, None, None, False, method, tol, continuation=continuation)
+    return _run(problem, request, max_iter, x0, callback, progress)
 
 
 def _run(

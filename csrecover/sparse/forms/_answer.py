@@ -29,6 +29,7 @@ class Request:
     method: str
     tol: float
     radius: float | None = None
+    continuation: bool = True
 
     @property
     def searches(self) -> bool:
@@ -54,6 +55,8 @@ def answer(
     """`spread` comes with a problem that has been conditioned for the best estimate."""
     solver, zero, scale = problem.prepare(b, request.method, monitor, many=request.searches)
     tol, term = request.tol, solver.term
+    if not request.continuation:
+        solver.fall = 0.0
     monitor.convert = lambda coef: problem.signal(problem.coefficients(coef) * scale)
     start = zero
     if x0 is not None and b.any():

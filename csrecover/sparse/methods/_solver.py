@@ -59,6 +59,7 @@ class _History:
 class Solver:
     """Solves one problem for any lam, touching A only through products."""
 
+    fall = FALL  # 0 for no continuation
     steerable = True  # whether `steer` is the fast way to solve
     has_rounds = False  # whether it works on some columns at a time
 
@@ -117,7 +118,7 @@ class Solver:
         if found.gap <= tol:
             return fit
         best, least, patience = fit, found.objective, Patience(300)
-        lasso.lam = max(lam, FALL * found.ratio) if lam else 0.0
+        lasso.lam = max(lam, self.fall * found.ratio) if lam else 0.0
         for point in self._iterates(fit):
             found = self.observe(point, lam)
             if found.gap <= tol:
@@ -126,8 +127,8 @@ class Solver:
                 best, least = point, found.objective
             if self.gives_up(point):
                 return best if self.monitor.halted else point
-            if lasso.lam > max(lam, FALL * found.ratio):
-                lasso.lam, patience = max(lam, FALL * found.ratio), Patience(300)
+            if lasso.lam > max(lam, self.fall * found.ratio):
+                lasso.lam, patience = max(lam, self.fall * found.ratio), Patience(300)
             elif patience.exhausted(found):
                 break
         return best

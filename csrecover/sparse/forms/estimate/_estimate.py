@@ -20,7 +20,7 @@ _FAINT, _SHARE = (0.15, 0.2, 0.4, 1.0), (1.0, 0.75, 0.5, 0.0)
 _WORSE = (1.3, 4.0)  # the refit's risk over the lasso's, from where its share falls to where it is gone
 _UNEXPLAINED, _USED = 0.2, 0.1  # a share of held-out measurements' energy, and one of their number
 _TOO_SMALL = "noise is too small, A is inexact, or x is not sparse enough; residual would force a closer fit"
-_OPEN = 0.1  # of x's energy
+_OPEN = 0.02  # of x's energy
 _CONTRADICTS = 2.0  # the misfit over the noise that was given, or its inverse
 
 

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from ..._joint import unjoined
-from ...lasso._data_term import Fit
+from ...lasso._data_term import Fit, dot
 from ...methods._solver import Solver
 from ...penalties._groups import Groups
 from ._conditioning import Spread
@@ -22,6 +22,7 @@ _HALF_FULL = 0.4
 _AS_GOOD = 1.1  # Under coherent columns a risk this much lower is not worth the noise that it lets into x.
 # Degrees of freedom, as shares of the rank, of all that there could be, and of the measurements:
 _STABLE, _DENSE, _MANY = 0.7, 0.25, 0.15
+_GROWTH = 1.2  # of ‖x‖² beyond the stable point. A closer fit that keeps within it has found signal.
 
 
 class Point(NamedTuple):
@@ -64,7 +65,8 @@ def search(solver: Solver, zero: Fit, variance: float, spread: Spread) -> Found:
         best = next(point for point in path if point.risk <= _AS_GOOD * best.risk)
         if _inflated(solver, best, spread, 1):
             stable = min(path, key=lambda point: abs(point.df - _STABLE * spread.rank))
-            return Found(stable, held_back=True)
+            limit = _GROWTH * dot(stable.fit.x, stable.fit.x)
+            return Found([point for point in path if dot(point.fit.x, point.fit.x) <= limit][-1], held_back=True)
     # A known noise overrules a risk that says little, as it does near the end of the path.
     within = [point for point in path if point.fit.rr <= 2 * size * variance and point.lam <= best.lam]
     best = within[0] if within and within[0].risk < 2 * best.risk else best
@@ -81,7 +83,7 @@ def _inflated(solver: Solver, point: Point, spread: Spread, times: float) -> boo
     limit = times * (1 + 2.5 * math.sqrt(2 / spread.rank))
     term, x = solver.term, point.fit.x
     dense = point.df > max(_STABLE * spread.rank, _DENSE * min(term.b.nbytes, x.nbytes) / 8, _MANY * term.b.nbytes / 8)
-    return dense and term.column_energy * float((x @ x.conj()).real) > limit * term.bb
+    return dense and term.column_energy * dot(x, x) > limit * term.bb
 
 
 def _point(solver: Solver, fit: Fit, exact: Fit | None, lam: float, variance: float) -> Point:

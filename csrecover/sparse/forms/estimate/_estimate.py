@@ -44,7 +44,7 @@ def estimate(solver: Solver, zero: Fit, noise: float, tol: float, spread: Spread
         if isinstance(lasso.penalty, Groups):
             pruned = prune_groups(term, lasso, fit, variance)
         else:
-            pruned = Pruner(term, lasso, variance).prune(fit, best.risk, coherent=spread.coherent)
+            pruned = Pruner(term, lasso, variance).prune(fit, best.risk, spread)
     if not (fit.x if pruned is None else pruned.x).any() and term.bb:
         doubt = "no entry stands out of the noise: x may not be sparse (try a basis), or b may be too short"
         return Estimate(fit, best.lam, 0 * fit.x, "", doubt)

@@ -11,6 +11,7 @@ from ...lasso._data_term import Fit, Products
 from ...lasso._free import MAX_ENTRIES, unit_columns
 from ...lasso._lasso import Lasso
 from .._refit import MAX_PROBED, Refit, Refitter
+from ._conditioning import Spread
 from ._exchange import Exchange
 from ._search import FLOOR
 
@@ -38,20 +39,22 @@ class Pruner:
         self._energy = _column_energies(term)
         self._refitter = Refitter(term, lasso.nonneg, rough=True)
 
-    def prune(self, fit: Fit, risk: float, *, coherent: bool) -> Pruned | None:
+    def prune(self, fit: Fit, risk: float, spread: Spread) -> Pruned | None:
         """`risk` is the variance of the noise that the lasso saw. None if no sparse fit comes near it."""
         support = np.flatnonzero((np.abs(fit.x) ** 2 * self._energy > 0.1 * self._parts * risk) | self._free)
         if self._parts * support.size >= self._size - 1:
             return None
+        (m, n), coherent = self._term.A.shape, spread.coherent
         if coherent and unit_columns(self._term.A, support, self._parts == 1, MAX_PROBED) is None:
             return None  # A refit by iteration takes the columns for random ones.
         refit, misplaced = self._eliminate(self._refitter.refit(support, fit)), 0.0
+        if coherent and self._parts * refit.support.size > max(spread.rank, self._size / 4):
+            return None  # So many entries are held only by A's weakest directions.
         rivals = self._rivals(refit) if coherent and refit.support.size else None
         if rivals is None:
             refit = refit if coherent else self._polish(refit)
         else:
             refit, misplaced = self._exchange(refit, *rivals)
-        m, n = self._term.A.shape
         if coherent and m < 1.2 * n and np.linalg.norm(refit.fit.x) > _CANCELS * np.linalg.norm(fit.x):
             return None
         # A fit that leaves much of b unexplained, and far more than the lasso does, has missed the signal.

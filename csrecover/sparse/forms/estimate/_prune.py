@@ -45,7 +45,7 @@ class Pruner:
         if self._parts * support.size >= self._size - 1:
             return None
         (m, n), coherent = self._term.A.shape, spread.coherent
-        if coherent and unit_columns(self._term.A, support, self._parts == 1, MAX_PROBED) is None:
+        if coherent and support.size and unit_columns(self._term.A, support, self._parts == 1, MAX_PROBED) is None:
             return None  # A refit by iteration takes the columns for random ones.
         refit, misplaced = self._eliminate(self._refitter.refit(support, fit)), 0.0
         if coherent and self._parts * refit.support.size > max(spread.rank, self._size / 4):

@@ -27,6 +27,7 @@ TOL = {"analysis": 0.01, "tv": 0.002}
 _ROUND_LENGTH, _ROUND_TOL = 16, 4.0  # A round ends at this multiple of the model's default tolerance.
 _ROUNDS_AT_KNOWN_NOISE = 2
 _STAGE_LENGTH = 10  # Fewer iterations would not show what a new level of noise does.
+_UNEVEN, _ALLOWANCE = 2.0, 1.15
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,4 +135,6 @@ def _search(trials: list[Trial], monitor: Monitor) -> float:
     noise = search_noise(stage, errors()[weakest(np.concatenate([norms[trial.held] for trial in trials]))])
     # What could not be fitted even so is noise for certain. Two thirds of normal values lie within one deviation.
     misfit = first.sensed.sizes(first.term.misfit)[weakest(norms * ~first.held)]
-    return max(noise, float(np.quantile(misfit, 2 / 3)))
+    level, total = float(np.quantile(misfit, 2 / 3)), float(linalg.norm(misfit)) / math.sqrt(misfit.size)
+    # A misfit that a few measurements hold is an error of A. The others predict such errors, so the search misses them.
+    return max(noise, _ALLOWANCE * total if total > _UNEVEN * level else level)

@@ -32,8 +32,6 @@ def workers(x: Array) -> int:
 class ArrayMap(LinearOperator):
     """`forward` maps arrays of shape (batch, *dims) to (batch, *dimsd), and `backward` is its adjoint."""
 
-    _repeats = 1  # see `LinearMap.repeats`
-
     def __init__(
         self,
         dims: Shape,

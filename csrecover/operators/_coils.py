@@ -48,7 +48,7 @@ def coil_fourier(maps: ArrayLike, keep: Any, *, seed: int | None = None) -> Line
         return seen.sum(axis=1)
 
     operator = ArrayMap(dims, (len(gains), indices.size), forward, backward, complex)
-    operator.indices, operator._repeats = indices, len(gains)
+    operator.indices = indices
     return operator
 
 

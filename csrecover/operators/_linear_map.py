@@ -20,7 +20,6 @@ class LinearMap:
 
     matrix: Any = None  # the array or CSC matrix, where the entries are known
     dims: tuple[int, ...] | None = None  # the shape of the input, where the operator states one
-    repeats = 1  # how many times its measurements nearly repeat themselves, as those of several coils do
     single_precision = False
     name = "A"
     real_linear = False  # whether it involves complex numbers, but is linear over the reals only
@@ -133,7 +132,6 @@ class OperatorMap(LinearMap):
         super().__init__((int(operator.shape[0]), int(operator.shape[1])))
         self.name, self._operator = name, operator
         self.real_linear = not getattr(operator, "clinear", True)  # PyLops says so.
-        self.repeats = operator._repeats if type(operator) is ArrayMap else 1
         dims = getattr(operator, "dims", None)
         if isinstance(dims, tuple) and np.prod(dims) == self.shape[1]:
             self.dims = dims

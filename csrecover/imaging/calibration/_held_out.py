@@ -24,20 +24,13 @@ Stage = Callable[[float], Array | None]  # the held-out errors after a run at th
 
 
 def folds(sensing: Sensing, *, searching: bool) -> list[Array]:
-    """For each trial, which measurements it keeps back: few for a mere check, and none if none can be spared.
-
-    Measurements that repeat each other go together. Otherwise each would give the other away, errors of A and all.
-    """
-    size, repeats = len(sensing.rows.norms), sensing.rows.A.repeats
-    places, counts = np.unique(_dispensable(sensing) % (size // repeats), return_counts=True)
-    seen = np.random.default_rng(0).permutation(places[counts == repeats])
+    """For each trial, which measurements it keeps back: few for a mere check, and none if none can be spared."""
+    size, seen = len(sensing.rows.norms), np.random.default_rng(0).permutation(_dispensable(sensing))
     count = min(max(int(_SHARE * seen.size), _LEAST), _MOST if searching else _ENOUGH // 2)
     if seen.size < _MOST_FOLDS * count:
         return [np.zeros(size, bool)]
     trials = max(1, min(_ENOUGH // count, _MOST_FOLDS, _MOST_PIXELS // sensing.grid.size)) if searching else 1
-    return [
-        np.isin(np.arange(size) % (size // repeats), held) for held in seen[: trials * count].reshape(trials, count)
-    ]
+    return [np.isin(np.arange(size), held) for held in seen[: trials * count].reshape(trials, count)]
 
 
 def _dispensable(sensing: Sensing) -> Array:

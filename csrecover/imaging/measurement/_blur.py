@@ -22,7 +22,7 @@ from ._start import start_and_glare
 
 _DATA_TERMS = {"gaussian": gaussian_term, "poisson": poisson_term}
 _DEBT_REACH = 3  # pixels
-_DEEPEST = 0.5  # of the noise; what needs more did not come from noise
+_MOST_EXCESS = 0.5  # of the noise; more light than that did not come from it
 
 
 def blurred(
@@ -68,7 +68,7 @@ def blurred(
                 excess = [
                     each.sum(where=at, dtype=float) / max(at.sum(), 1) for each, at in zip(misfit, exact, strict=True)
                 ]
-                light = drained(light, units.scale * np.array(excess), _DEEPEST * chosen.sensor.least)
+                light = drained(light, units.scale * np.array(excess), _MOST_EXCESS * chosen.sensor.least)
             light += black
         return chosen.sensor.shown(light)
 

@@ -29,12 +29,13 @@ def without_debts(light: Array, reach: int) -> Array:
 
 
 def drained(light: Array, excess: Array, most: float) -> Array:
-    """The picture lowered evenly, by up to `most`, until the mean of each channel has lost its `excess`.
+    """The picture lowered evenly, until the mean of each channel has lost its `excess`, unless that is above `most`.
 
     On a black sky the constraint removes the negative half of the noise and keeps the other, which adds light.
     """
     axes, depth = tuple(range(light.ndim - 1)), np.zeros(light.shape[-1])
-    for _ in range(6):  # Newton's method, from below
+    excess = np.where(excess < np.minimum(most, light.mean(axis=axes)), excess, 0)
+    for _ in range(8):  # Newton's method, from below
         left = np.maximum(excess - np.minimum(light, depth).mean(axis=axes), 0)
-        depth = np.minimum(depth + left / np.maximum((light > depth).mean(axis=axes), 1e-9), most)
+        depth += left / np.maximum((light > depth).mean(axis=axes), 1e-9)
     return np.maximum(light - depth.astype(light.dtype), 0)

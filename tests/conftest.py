@@ -1,8 +1,16 @@
+import os
+
 import matplotlib
 import pytest
 from matplotlib import pyplot
 
 matplotlib.use("Agg")
+
+
+def pytest_xdist_setupnodes():
+    """There is a worker for each core, so more threads for linear algebra would only spin against each other."""
+    for library in ("OPENBLAS", "MKL", "OMP"):
+        os.environ.setdefault(f"{library}_NUM_THREADS", "1")
 
 
 @pytest.fixture(autouse=True)

@@ -108,7 +108,7 @@ def motion(length: float, angle: float = 0.0) -> Array:
     halves = np.maximum(np.ceil(np.abs(travel) / 2 - 0.5 - 1e-9), 0).astype(int)
     # Times, from −½ to ½, at which the path passes from one pixel to the next.
     crossings = [(np.arange(-half, half) + 0.5) / distance for half, distance in zip(halves, travel, strict=True)]
-    times = np.sort(np.concatenate([[-0.5, 0.5], *crossings]))
+    times = np.sort(np.concatenate([[-0.5, 0.5], *crossings]), kind="stable")  # which merges sorted runs
     pixels = np.rint(np.outer(travel, (times[1:] + times[:-1]) / 2)).astype(int) + halves[:, None]
     kernel = np.zeros(2 * halves + 1)
     np.add.at(kernel, tuple(pixels), np.diff(times))

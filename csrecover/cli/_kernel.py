@@ -3,6 +3,7 @@
 import math
 import re
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -35,10 +36,16 @@ class Kernel:
                 if ndim == 1 and self.array.size == max(self.array.shape) and not self.per_channel
                 else self.array
             )
-        make = getattr(psf, self.family)
-        if self.family in ("disk", "motion"):
-            return make(*self.numbers)
-        return make(self.numbers[0], ndim=min(ndim, 3)) if len(self.numbers) == 1 else make(self.numbers)
+        free = self.family in ("gaussian", "box") and len(self.numbers) == 1
+        return _made(self.family, self.numbers, min(ndim, 3) if free else None)
+
+
+@lru_cache(maxsize=1)  # The largest kernels take a second to make, and each is asked for several times.
+def _made(family: str, numbers: tuple[float, ...], ndim: int | None) -> Array:
+    make = getattr(psf, family)
+    if ndim is not None:
+        return make(numbers[0], ndim=ndim)
+    return make(*numbers) if family in ("disk", "motion") else make(numbers)
 
 
 def parse(text: str) -> Kernel:

@@ -1,5 +1,6 @@
 """Which axes of an array are frames, pixels and channels; and the checks on a picture, its mask and its kernel."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +12,8 @@ BOUNDARIES = ("unknown", "periodic", "reflect")
 
 MAX_CHANNELS = 64
 _NEGLIGIBLE = 1e-14  # kernel entries this far below the largest are lost in rounding
+_OVERSIZE = 4  # A kernel may make the grid this many times as large as one of the picture's own shape does.
+_SMALL_GRID = 2**18  # Up to this many points a restoration takes seconds, however little of them the picture fills.
 
 
 @dataclass(frozen=True)
@@ -22,7 +25,14 @@ class Layout:
 
     @classmethod
     def of(
-        cls, shape: tuple[int, ...], kernel: Array, *, frames: bool, alpha: bool | None, kernels: Array | None = None
+        cls,
+        shape: tuple[int, ...],
+        kernel: Array,
+        *,
+        frames: bool,
+        alpha: bool | None,
+        kernels: Array | None = None,
+        small_grid: int = _SMALL_GRID,
     ) -> "Layout":
         if any(size != size for size in shape):
             raise ValueError("image has chunks of unknown size; call its compute_chunk_sizes() first")
@@ -48,6 +58,7 @@ class Layout:
             )
         if alpha and not (spare and shape[-1] > 1):
             raise ValueError(f"alpha=True needs an image with two or more channels, but its shape is {shape}")
+        check_reach(kernel.shape, shape[frames : len(shape) - spare], small_grid)
         usual = bool(spare) and kernel.ndim == 2 and shape[-1] in (2, 4)
         return cls(shape, bool(frames), bool(spare), usual if alpha is None else bool(alpha))
 
@@ -76,16 +87,28 @@ class Layout:
         raise ValueError(f"mask has shape {mask.shape}, but must have the image's, {self.shape}, or {pixels}")
 
 
+def check_reach(kernel: tuple[int, ...], picture: tuple[int, ...], small_grid: int = _SMALL_GRID) -> None:
+    """Refuse a kernel so much larger than the picture that the work would nearly all lie beyond its border."""
+    grid = math.prod(size + width for size, width in zip(picture, kernel, strict=True))
+    if grid > max(small_grid, _OVERSIZE * math.prod(2 * size for size in picture)):
+        raise ValueError(
+            f"psf has shape {kernel}, far larger than the picture's {picture}: check that its size is in pixels of "
+            "the image, or crop it"
+        )
+
+
 def check_kernel(psf: Any) -> Array:
     """The kernel scaled to sum 1, without any rim of zeros. Its centre stays at index ``size // 2``."""
     kernel = finite_array("psf", psf)
     if not 1 <= kernel.ndim <= 3:
         raise ValueError(f"psf must have 1, 2 or 3 axes, not {kernel.ndim}")
-    kernel /= np.abs(kernel).max() or 1
-    if abs(kernel.sum()) <= 1e-6 * np.abs(kernel).sum():
+    kernel /= max(kernel.max(), -kernel.min()) or 1
+    sizes = np.abs(kernel) if kernel.min() < 0 else kernel
+    if abs(kernel.sum()) <= 1e-6 * sizes.sum():
         raise ValueError("psf sums to zero, so it cannot be scaled to sum 1; a blur keeps the picture's brightness")
-    window = _support(np.abs(kernel))
-    return kernel[window] / kernel[window].sum()
+    kernel = np.ascontiguousarray(kernel[_support(sizes)])
+    kernel /= kernel.sum()
+    return kernel
 
 
 def check_kernels(psf: Any, per_channel: bool) -> tuple[Array, Array | None]:
@@ -109,9 +132,10 @@ def check_kernels(psf: Any, per_channel: bool) -> tuple[Array, Array | None]:
 
 
 def _support(sizes: Array) -> tuple[slice, ...]:
-    window = []
-    for size, places in zip(sizes.shape, np.nonzero(sizes > _NEGLIGIBLE), strict=True):
-        rim = int(min(places.min(), size - 1 - places.max(), (size - 1) // 2))
+    window, lit = [], sizes > _NEGLIGIBLE
+    for axis, size in enumerate(sizes.shape):
+        profile = np.asarray(lit.any(axis=tuple(other for other in range(lit.ndim) if other != axis)))
+        rim = int(min(profile.argmax(), profile[::-1].argmax(), (size - 1) // 2))
         window.append(slice(rim, size - rim))
     return tuple(window)
 

@@ -13,6 +13,8 @@ from ._layout import BOUNDARIES, Layout, check_kernels, check_values, result_dty
 from ._request import check_sensor
 from .sensors import _srgb
 
+_SMALL_GRID = 2**25  # One convolution affords a far larger kernel than a restoration does.
+
 
 def blur(
     image: ArrayLike,
@@ -58,7 +60,7 @@ def blur(
         Floats of the image's shape and in its units, not rounded, and not clipped unless `photo` is set.
     """
     sharp, (kernel, kernels) = numeric("image", image), check_kernels(psf, per_channel)
-    layout = Layout.of(sharp.shape, kernel, frames=frames, alpha=alpha, kernels=kernels)
+    layout = Layout.of(sharp.shape, kernel, frames=frames, alpha=alpha, kernels=kernels, small_grid=_SMALL_GRID)
     _, gain, offset = check_sensor(poisson, photo, gain, offset)
     check_values(sharp, None)
     noise = number("noise", noise)

@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import csrecover as cs
+from csrecover.cli import main
 from csrecover.cli._kernel import load_kernel, parse
 
 
@@ -71,3 +72,10 @@ def test_a_measured_kernel_is_prepared_on_request():
     frame[4:7, 20:23] += 50
     cs.write_image("bead.tif", frame)
     assert_allclose(load_kernel("bead.tif", True, {}).of(2), np.full((3, 3), 1 / 9))
+
+
+@pytest.mark.parametrize("text", ["gaussian:100", "disk:300", "motion:50000", "box:1,50000"])
+def test_a_blur_far_larger_than_the_picture_is_refused(text, capsys):
+    cs.write_image("small.png", cs.datasets.image("camera", 64))
+    assert main(["deblur", "small.png", "--psf", text, "-o", "out.png"]) == 2
+    assert "far larger than the picture's (64, 64)" in capsys.readouterr().err

@@ -1,3 +1,6 @@
+import copy
+import pickle
+
 import numpy as np
 import pytest
 import pywt
@@ -176,3 +179,36 @@ def test_coil_maps_find_smooth_sensitivities():
 def test_bad_picture_operators_are_named(make, cause):
     with pytest.raises(ValueError, match=cause):
         make()
+
+
+ARGUMENTS = {
+    "bernoulli": lambda: ((5, 64), {}),
+    "gaussian": lambda: ((5, 64), {"orthonormal": True}),
+    "block_sensing": lambda: (((7, 9), draw((3, 8))), {"block": (2, 4)}),
+    "coil_fourier": lambda: ((1j * draw((2, 8, 8)), 20), {}),
+    "convolution": lambda: (((8, 8), draw((3, 2))), {"boundary": "reflect"}),
+    "dct": lambda: (((8, 8),), {}),
+    "downsampling": lambda: (((8, 8), (2, 4)), {"kernel": draw((3, 3))}),
+    "partial_dct": lambda: (((8, 8), 20), {}),
+    "partial_fourier": lambda: (((8, 8), draw((8, 8)) > 0), {}),
+    "partial_hadamard": lambda: ((2, np.array([1, 0])), {}),
+    "projections": lambda: (((8, 8), np.array([10.0, 75])), {"detectors": 9}),
+    "sampling": lambda: ((64, 1), {}),
+    "wavelet": lambda: (((9, 8), "sym4", 2), {}),
+}
+
+
+@pytest.mark.parametrize("name", sorted(set(operators.__all__) - {"adjoint_test", "coil_maps", "variable_density"}))
+def test_every_operator_pickles(name):
+    """Random draws have no seed here, and the arrays that were passed are changed afterwards."""
+    arguments, options = ARGUMENTS[name]()
+    made = getattr(operators, name)(*arguments, **options)
+    made.note = "kept"
+    for argument in (*arguments, *options.values()):
+        if isinstance(argument, np.ndarray):
+            argument.fill(0)
+    for A in (made, made.H, made.T, 2 * made.H @ made):
+        for twin in (pickle.loads(pickle.dumps(A)), copy.deepcopy(A)):
+            np.testing.assert_array_equal(twin @ draw(A.shape[1]), A @ draw(A.shape[1]))
+            np.testing.assert_array_equal(twin.H @ draw(A.shape[0]), A.H @ draw(A.shape[0]))
+    assert pickle.loads(pickle.dumps(made)).note == "kept"

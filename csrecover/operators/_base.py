@@ -30,7 +30,11 @@ def workers(x: Array) -> int:
 
 
 class ArrayMap(LinearOperator):
-    """`forward` maps arrays of shape (batch, *dims) to (batch, *dimsd), and `backward` is its adjoint."""
+    """`forward` maps arrays of shape (batch, *dims) to (batch, *dimsd), and `backward` is its adjoint.
+
+    Both are closures, which cannot be pickled. `recipe` is pickled in their place: a call that makes the same map
+    again, from checked copies of the arguments and with nothing left to chance.
+    """
 
     def __init__(
         self,
@@ -39,10 +43,18 @@ class ArrayMap(LinearOperator):
         forward: Callable[[Array], Array],
         backward: Callable[[Array], Array],
         dtype: type = float,
+        *,
+        recipe: Callable[[], LinearOperator],
     ) -> None:
         super().__init__(np.dtype(dtype), (math.prod(dimsd), math.prod(dims)))
         self.dims, self.dimsd = dims, dimsd
-        self._forward, self._backward = forward, backward
+        self._forward, self._backward, self._recipe = forward, backward, recipe
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self._recipe, (), {name: value for name, value in vars(self).items() if not name.startswith("_")}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
 
     def _matmat(self, X: Array) -> Array:
         return _on_columns(self._forward, self.dims, X)
@@ -57,7 +69,7 @@ class ArrayMap(LinearOperator):
         return self._rmatmat(y.reshape(-1, 1))
 
     def _adjoint(self) -> "ArrayMap":
-        return ArrayMap(self.dimsd, self.dims, self._backward, self._forward, self.dtype.type)
+        return ArrayMap(self.dimsd, self.dims, self._backward, self._forward, self.dtype.type, recipe=self._adjoint)
 
 
 def in_both_precisions(values: Array) -> Callable[[Array], Array]:

@@ -1,6 +1,7 @@
 """Synthesis operators: from sparse coefficients to a signal."""
 
 import warnings
+from functools import partial
 
 import numpy as np
 import pywt
@@ -20,6 +21,7 @@ def dct(shape: int | Shape) -> LinearOperator:
         dims,
         lambda c: fft.idctn(c, axes=axes, norm="ortho", workers=workers(c)),
         lambda x: fft.dctn(x, axes=axes, norm="ortho", workers=workers(x)),
+        recipe=partial(dct, dims),
     )
 
 
@@ -95,4 +97,4 @@ def wavelet(shape: int | Shape, name: str = "db4", level: int | None = None) -> 
             x = pywt.idwtn(split, bank, "periodization", axes)
         return x[crop]
 
-    return ArrayMap(dims, signal, synthesise, analyse)
+    return ArrayMap(dims, signal, synthesise, analyse, recipe=partial(wavelet, signal, name, level))

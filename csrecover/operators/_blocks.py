@@ -1,6 +1,7 @@
 """Measurements that each see one block of an array: block sensing and downsampling."""
 
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
-from .._checks import Array
+from .._checks import Array, finite_array
 from ._base import ArrayMap, Shape, as_shape, in_both_precisions
 from ._convolution import convolution
 from ._linear_map import as_linear_map
@@ -53,7 +54,8 @@ def block_sensing(shape: int | Shape, matrix: Any, *, block: int | Shape | None 
         blocks = (y.reshape(-1, len(phi)) @ conjugate(y)).reshape(len(y), *counts, *sides)
         return blocks.transpose(np.argsort(order)).reshape(len(y), *padded)[inside]
 
-    return ArrayMap(dims, (*counts, len(phi)), forward, backward, phi.dtype.type)
+    recipe = partial(block_sensing, dims, phi, block=sides)
+    return ArrayMap(dims, (*counts, len(phi)), forward, backward, phi.dtype.type, recipe=recipe)
 
 
 def downsampling(shape: int | Shape, factor: int | Shape, *, kernel: ArrayLike | None = None) -> LinearOperator:
@@ -73,7 +75,8 @@ def downsampling(shape: int | Shape, factor: int | Shape, *, kernel: ArrayLike |
     if any(size % step for size, step in zip(dims, factors, strict=True)):
         raise ValueError(f"shape {dims} is not a multiple of factor {factors}; it is that of the fine array")
     coarse = tuple(size // step for size, step in zip(dims, factors, strict=True))
-    lens = None if kernel is None else convolution(dims, kernel, boundary="reflect")
+    taps = None if kernel is None else finite_array("kernel", kernel, allow_complex=True)
+    lens = None if taps is None else convolution(dims, taps, boundary="reflect")
 
     def forward(x: Array) -> Array:
         x = x if lens is None else lens._forward(x)
@@ -87,7 +90,8 @@ def downsampling(shape: int | Shape, factor: int | Shape, *, kernel: ArrayLike |
             y = y.repeat(step, axis)
         return y if lens is None else lens._backward(y)
 
-    return ArrayMap(dims, coarse, forward, backward, float if lens is None else lens.dtype.type)
+    recipe = partial(downsampling, dims, factors, kernel=taps)
+    return ArrayMap(dims, coarse, forward, backward, float if lens is None else lens.dtype.type, recipe=recipe)
 
 
 def _per_axis(name: str, value: Any, dims: Shape) -> Shape:

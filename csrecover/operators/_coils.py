@@ -47,7 +47,8 @@ def coil_fourier(maps: ArrayLike, keep: Any, *, seed: int | None = None) -> Line
         seen *= conjugate(y)
         return seen.sum(axis=1)
 
-    operator = ArrayMap(dims, (len(gains), indices.size), forward, backward, complex)
+    recipe = functools.partial(coil_fourier, gains, indices)
+    operator = ArrayMap(dims, (len(gains), indices.size), forward, backward, complex, recipe=recipe)
     operator.indices = indices
     return operator
 

@@ -1,5 +1,7 @@
 """Convolution with a kernel, by FFT."""
 
+from functools import partial
+
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft, sparse
@@ -44,7 +46,8 @@ def convolution(shape: int | Shape, kernel: ArrayLike, *, boundary: str = "perio
     def backward(y: Array) -> Array:
         return _along_axes([matrix.T for matrix in extensions], circular(y, conjugate))
 
-    return ArrayMap(dims, dims, forward, backward, taps.dtype.type)
+    recipe = partial(convolution, dims, taps, boundary=boundary)
+    return ArrayMap(dims, dims, forward, backward, taps.dtype.type, recipe=recipe)
 
 
 def _extension(n: int, taps: int, padded: int, boundary: str) -> sparse.csr_array:

@@ -1,6 +1,7 @@
 """Parallel-beam projections, as in tomography."""
 
 import math
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -61,4 +62,5 @@ def projections(shape: Shape, angles: int | ArrayLike, *, detectors: int | None 
             project_back(picture, turns, sinogram)
         return pictures[(slice(None), *inside)].reshape(len(y), -1)
 
-    return ArrayMap(dims, (*dims[:-2], count, len(turns)), forward, backward)
+    recipe = partial(projections, dims, degrees, detectors=count)
+    return ArrayMap(dims, (*dims[:-2], count, len(turns)), forward, backward, recipe=recipe)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -26,7 +27,7 @@ def sampling(shape: int | Shape, keep: Any, *, seed: int | None = None) -> Linea
     seed : int, optional
         For the random draw.
     """
-    return _subsampled(as_shape("shape", shape), keep, seed, lambda x: x, lambda y: y)
+    return _subsampled(sampling, as_shape("shape", shape), keep, seed, lambda x: x, lambda y: y)
 
 
 def partial_dct(shape: int | Shape, keep: Any, *, seed: int | None = None) -> LinearOperator:
@@ -34,6 +35,7 @@ def partial_dct(shape: int | Shape, keep: Any, *, seed: int | None = None) -> Li
     dims = as_shape("shape", shape)
     axes = last_axes(dims)
     return _subsampled(
+        partial_dct,
         dims,
         keep,
         seed,
@@ -50,6 +52,7 @@ def partial_fourier(shape: int | Shape, keep: Any, *, seed: int | None = None) -
     dims = as_shape("shape", shape)
     axes = last_axes(dims)
     return _subsampled(
+        partial_fourier,
         dims,
         keep,
         seed,
@@ -75,7 +78,7 @@ def partial_hadamard(shape: int | Shape, keep: Any, *, seed: int | None = None) 
             x = factor @ x.reshape(len(x), -1, len(factor)).swapaxes(1, 2)
         return x
 
-    return _subsampled(dims, keep, seed, transform, transform)
+    return _subsampled(partial_hadamard, dims, keep, seed, transform, transform)
 
 
 def variable_density(shape: int | Shape, share: float, *, seed: int | None = None) -> Array:
@@ -94,6 +97,7 @@ def variable_density(shape: int | Shape, share: float, *, seed: int | None = Non
 
 
 def _subsampled(
+    maker: Callable[[Shape, Array], LinearOperator],
     dims: Shape,
     keep: Any,
     seed: int | None,
@@ -112,7 +116,7 @@ def _subsampled(
             row[indices] = values
         return inverse(full.reshape(-1, *dims))
 
-    operator = ArrayMap(dims, indices.shape, forward, backward, dtype)
+    operator = ArrayMap(dims, indices.shape, forward, backward, dtype, recipe=partial(maker, dims, indices))
     operator.indices = indices
     return operator
 

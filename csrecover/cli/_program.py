@@ -52,9 +52,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
             return 0
         except click.UsageError as error:
             complain(f"{error.format_message()} See '{error.ctx.command_path if error.ctx else 'csrecover'} --help'.")
-        except click.Abort:
-            complain("interrupted")
-            return _INTERRUPTED
+        except click.Abort as error:
+            if not isinstance(error.__context__, EOFError):  # Click takes the end of any file for Ctrl-D at a prompt.
+                complain("interrupted")
+                return _INTERRUPTED
+            complain(f"a file or a connection ended too early ({error.__context__})")
         except INPUT_ERRORS as error:
             complain(describe(error))
     return BAD_INPUT

@@ -67,3 +67,14 @@ def test_an_installation_with_no_writable_cache_deblurs(photo):
     assert Path(result.stdout.splitlines()[0]).samefile("csrecover/cli/__init__.py")
     assert set(Path().rglob("*")) - before == {Path("out.npy")}
     assert cs.isnr(*photo, np.load("out.npy")) > 2
+
+
+@pytest.mark.parametrize(
+    ("error", "status", "words"), [(KeyboardInterrupt, 130, "interrupted"), (EOFError, 2, "ended too early")]
+)
+def test_only_an_interrupt_is_called_one(run, monkeypatch, error, status, words):
+    def fail(**options):
+        raise error
+
+    monkeypatch.setattr(program.commands["demo"], "callback", fail)
+    assert words in run("demo", status).err

@@ -1,0 +1,54 @@
+"""The cache of compiled loops. Each `compiled(halved)` starts as a new process would, with only the disk."""
+
+import numba
+import pytest
+
+from csrecover._jit import compiled
+
+
+def halved(x):
+    return x / 2
+
+
+@pytest.fixture(autouse=True)
+def cache(tmp_path, monkeypatch):
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+    return tmp_path
+
+
+def was_cached(x=3.0):
+    loop = compiled(halved)
+    assert loop(x) == x / 2
+    return bool(loop.stats.cache_hits)
+
+
+DAMAGE = {
+    "empty": lambda data: b"",
+    "cut off": lambda data: data[: len(data) // 2],
+    "zeros": lambda data: bytes(len(data)),
+    "a hole": lambda data: data[: len(data) // 4] + bytes(64) + data[len(data) // 4 + 64 :],
+}
+
+
+@pytest.mark.parametrize("damage", DAMAGE)
+@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+def test_a_damaged_cache_is_compiled_again_and_mended(cache, suffix, damage):
+    assert not was_cached()
+    (file,) = cache.rglob(f"*.{suffix}")
+    file.write_bytes(DAMAGE[damage](file.read_bytes()))
+    assert [was_cached(), was_cached()] == [False, True]
+
+
+def test_code_for_another_type_is_never_run(cache):
+    assert [was_cached(3.5), was_cached(3)] == [False, False]
+    for_floats, for_integers = sorted(cache.rglob("*.nbc"))
+    for_floats.write_bytes(for_integers.read_bytes())
+    assert [was_cached(3.5), was_cached(3.5), was_cached(3)] == [False, True, True]
+
+
+def test_a_cache_that_cannot_be_saved_is_done_without(cache):
+    assert not was_cached()
+    (index,) = cache.rglob("*.nbi")
+    index.unlink()
+    index.mkdir()
+    assert not was_cached()

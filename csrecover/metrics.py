@@ -75,7 +75,7 @@ def ssim(reference: ArrayLike, estimate: ArrayLike, data_range: float | None = N
     ----------
     reference, estimate : array_like
         Real signals, images or stacks of one shape. With three or more axes, a last axis of at most four entries
-        holds channels, whose scores are averaged. The window shrinks along any axis that is too short for it.
+        holds channels, whose scores are averaged. An axis that is too short for the window is mirrored.
     data_range : float, optional
         The peak. By default `peak(reference)`.
 
@@ -84,23 +84,18 @@ def ssim(reference: ArrayLike, estimate: ArrayLike, data_range: float | None = N
     float
         At most 1, which is the score of an exact estimate.
     """
-    from scipy.ndimage import gaussian_filter
+    from skimage.metrics import structural_similarity
 
     top = _data_range(reference, data_range)
     x, y = (np.atleast_1d(image) / top for image in _pair(reference, estimate, "estimate", allow_complex=False))
     radii = [min(_SSIM_RADIUS, (size - 1) // 2) for size in x.shape]
-    if x.ndim >= 3 and x.shape[-1] <= 4:
+    if channels := x.ndim >= 3 and x.shape[-1] <= 4:
         radii[-1] = 0
     inner = tuple(slice(radius, size - radius) for radius, size in zip(radii, x.shape, strict=True))
-
-    def mean(image: Array) -> Array:
-        return gaussian_filter(image, _SSIM_SIGMA, radius=radii)[inner]
-
-    mx, my = mean(x), mean(y)
-    squares, product = mx * mx + my * my, mx * my
-    brightness = (2 * product + 0.01**2) / (squares + 0.01**2)
-    structure = (2 * (mean(x * y) - product) + 0.03**2) / (mean(x * x + y * y) - squares + 0.03**2)
-    return float(np.mean(brightness * structure))
+    # Here `win_size` only sets the rim that scikit-image leaves out, which cannot differ between the axes.
+    window = {"gaussian_weights": True, "sigma": _SSIM_SIGMA, "use_sample_covariance": False, "win_size": 1}
+    _, scores = structural_similarity(x, y, data_range=1, channel_axis=-1 if channels else None, full=True, **window)
+    return float(scores[inner].mean())
 
 
 def peak(reference: ArrayLike) -> float:

@@ -64,6 +64,11 @@ def test_agrees_with_scikit_image(pair):
     assert cs.ssim(*colour) == pytest.approx(metrics.structural_similarity(*colour, channel_axis=-1, **options))
 
 
+def test_ssim_of_flat_pictures_is_the_brightness_term_in_any_shape():
+    for shape in [(), (1,), (7,), (1, 30), (4, 4), (5, 20, 20), (20, 20, 2), (3, 6, 20, 3)]:
+        assert cs.ssim(np.full(shape, 0.5), np.full(shape, 0.25)) == pytest.approx(0.2501 / 0.3126)
+
+
 def test_bad_input_is_named():
     with pytest.raises(ValueError, match=r"estimate has shape \(3, 1\)"):
         cs.snr(np.ones(3), np.ones((3, 1)))

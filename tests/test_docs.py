@@ -57,3 +57,14 @@ def test_notebook_runs(path, monkeypatch):
     assert pictures() == stored
     assert max(stored) == 1
     assert "Warning" not in "".join(out.get("text", "") for cell in notebook.cells for out in cell.get("outputs", ()))
+    assert "stderr" not in [out.get("name") for cell in notebook.cells for out in cell.get("outputs", ())]
+
+
+def test_a_bar_in_a_notebook_shows_and_leaves_nothing():
+    code = "from csrecover.monotone import progress_bar; bar = progress_bar('spg', total=4, initial=1)"
+    notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(text) for text in (code, "bar.close()")])
+    first, last = notebook.cells
+    shown = []
+    NotebookClient(notebook, on_cell_executed=lambda **_: shown.append(str(first.outputs))).execute()
+    assert "spg:  25%" in shown[0]
+    assert [output.get("data") for output in first.outputs + last.outputs] == [{}]

@@ -2,7 +2,6 @@
 
 import sys
 import time
-import warnings
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, Self, TypeVar
@@ -104,13 +103,40 @@ def shows_progress(progress: bool | None) -> bool:
     """Whether to show a bar. Left to us (None), one shows in terminals and notebooks, and never in a pipe."""
     if progress is not None:
         return bool(progress)
-    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
-    return hasattr(shell, "kernel") or (sys.stderr is not None and sys.stderr.isatty())
+    return _in_kernel() or (sys.stderr is not None and sys.stderr.isatty())
 
 
 def progress_bar(label: str, **options: Any) -> Any:
     """A tqdm bar that disappears when it is closed."""
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", message="IProgress not found")  # A text bar serves without widgets.
-        from tqdm.auto import tqdm
-    return tqdm(desc=label, leave=False, **options)
+    from tqdm import tqdm
+
+    notebook = _in_kernel() and "spyder_kernels" not in sys.modules  # Spyder's console cannot update a display.
+    return tqdm(desc=label, leave=False, file=_NotebookLine() if notebook else None, **options)
+
+
+def _in_kernel() -> bool:
+    return "IPython" in sys.modules and hasattr(sys.modules["IPython"].get_ipython(), "kernel")
+
+
+class _NotebookLine:
+    """A stream that shows its latest line in a cell's output, and nothing once that line is wiped.
+
+    On stderr a wiped bar would leave an empty red band, and tqdm's own notebook bar needs widgets to be installed.
+    """
+
+    encoding = "utf-8"
+
+    def __init__(self) -> None:
+        self._display: Any = None
+
+    def write(self, text: str) -> None:
+        from IPython.display import display
+
+        content = {"text/plain": text.strip()} if text.strip() else {}
+        if self._display is not None:
+            self._display.update(content, raw=True)
+        elif content:
+            self._display = display(content, raw=True, display_id=True)
+
+    def flush(self) -> None:
+        """Nothing is held back."""

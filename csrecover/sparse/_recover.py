@@ -137,12 +137,13 @@ def solve_lasso(
     callback: Callable[[Array], object] | None = None,
     progress: bool | None = None,
     continuation: bool = True,
+    label: str = "",
 ) -> RecoveryResult:
-    """`recover` with `lam`, for callers inside the package that give their own warning."""
+    """`recover` with `lam`, for callers inside the package that give their own warning and `label` the bar."""
     method, tol, max_iter = check_run(method, tol, max_iter)
     problem = describe(A, b, None, None, None, False, False)
     request = Request(lam, None, None, False, method, tol, continuation=continuation)
-    return _run(problem, request, max_iter, x0, callback, progress)
+    return _run(problem, request, max_iter, x0, callback, progress, label)
 
 
 def _run(
@@ -152,6 +153,7 @@ def _run(
     x0: Any,
     callback: Callable[[Array], object] | None,
     progress: bool | None,
+    label: str = "",
 ) -> RecoveryResult:
     spread = None
     if request.searches:
@@ -160,7 +162,7 @@ def _run(
     starts = [None] * len(problem.columns) if x0 is None else problem.starts(x0)
     answers, nit = [], 0
     for column, start in zip(problem.columns, starts, strict=True):
-        with np.errstate(all="ignore"), Monitor(max_iter, callback, progress, request.method) as monitor:
+        with np.errstate(all="ignore"), Monitor(max_iter, callback, progress, label or request.method) as monitor:
             answers.append(answer(problem, column, start, request, monitor, spread))
         nit += monitor.nit
     return assemble(problem, request, answers, nit)

@@ -31,3 +31,10 @@ def test_interrupt_passes_through():
 
     with pytest.raises(KeyboardInterrupt):
         cs.recover(np.eye(3), [1, 2, 3], lam=0.1, callback=interrupt)
+
+
+@pytest.mark.parametrize("method", ["dppm", "dppm-orthant", "spg"])
+def test_the_bar_bears_the_name_of_the_method(capsys, method):
+    image = cs.datasets.image("camera", 16)
+    cs.deblur(image, cs.psf.box(3), noise=5, model="synthesis", method=method, progress=True)
+    assert f"\r{method}: " in capsys.readouterr().err

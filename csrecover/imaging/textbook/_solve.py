@@ -49,6 +49,7 @@ def restore_in_basis(
         x0=problem.start(),
         callback=None if callback is None else lambda c: callback(problem.picture(c)),
         progress=progress,
+        label=request.method,
         continuation=request.method != "dppm-orthant",  # From the blurred picture it costs DPPM, but helps SPG.
     )
     history = {**result.history, "residual": result.history["gap"]}

@@ -13,12 +13,15 @@ Array = NDArray[Any]
 
 def numeric(name: str, value: Any, *, allow_complex: bool = False) -> Array:
     """`value` as a non-empty array of numbers in its own dtype. It may share memory with `value`."""
-    if np.ma.is_masked(value):
-        raise ValueError(f"{name} is a masked array with masked entries; fill or remove them first")
+    if hasattr(value, "__dask_graph__"):  # NumPy would compute it too, and then drop any mask.
+        value = value.compute()
+    require_unmasked(name, value)
     try:
         array = np.asarray(value)
     except ValueError as error:
         raise ValueError(f"{name} must be a rectangular array of numbers") from error
+    if array.dtype.kind == "O" and array.ndim:
+        array = _unboxed(name, array)
     if array.dtype.kind not in "biufc":
         held = f"an array of {array.dtype}" if array.ndim else type(value).__name__
         raise TypeError(f"{name} must be an array of numbers, not {held}")
@@ -27,6 +30,22 @@ def numeric(name: str, value: Any, *, allow_complex: bool = False) -> Array:
     if array.size == 0:
         raise ValueError(f"{name} is empty (shape {array.shape})")
     return array
+
+
+def _unboxed(name: str, array: Array) -> Array:
+    """Python objects as one type of number. A DataFrame with boolean or nullable columns converts to such objects."""
+    items = array.ravel().tolist()
+    if strange := {kind for kind in set(map(type, items)) if not issubclass(kind, numbers.Number | np.bool_)}:
+        first = next(k for k, item in enumerate(items) if type(item) in strange)
+        place = [int(k) for k in np.unravel_index(first, array.shape)]
+        raise TypeError(f"{name} must be an array of numbers, but holds {items[first]!r:.40} at index {place}")
+    return np.array(items).reshape(array.shape)
+
+
+def require_unmasked(name: str, value: Any) -> None:
+    parts = value if isinstance(value, list | tuple) else [value]
+    if any(isinstance(part, np.ma.MaskedArray) and np.ma.is_masked(part) for part in parts):
+        raise ValueError(f"{name} is a masked array with masked entries; fill or remove them first")
 
 
 def require_finite(name: str, array: Array) -> None:

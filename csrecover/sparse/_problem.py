@@ -32,6 +32,7 @@ class _Composed(LinearMap):
     def __init__(self, A: LinearMap, W: LinearMap) -> None:
         super().__init__((A.shape[0], W.shape[1]))
         self._A, self._W, self.count = A, W, A.count
+        self._real_signal = _makes_real_of_complex(W)
 
     @property
     def is_complex(self) -> bool:
@@ -43,9 +44,15 @@ class _Composed(LinearMap):
         return y
 
     def _adjoint(self, y: Array) -> Array:
-        x = self._W.adjoint(self._A.adjoint(y))
+        signal = self._A.adjoint(y)
+        x = self._W.adjoint(signal.real if self._real_signal else signal)
         self.count, self.real_linear = self._A.count, self._A.real_linear or self._W.real_linear
         return x
+
+
+def _makes_real_of_complex(W: LinearMap) -> bool:
+    """Whether W makes real signals of complex coefficients, as the inverse of a real FFT does."""
+    return W.real_linear and not W.is_complex and not W.forward(1j * W.probe[0]).imag.any()
 
 
 @dataclass(frozen=True)
@@ -160,6 +167,8 @@ def describe(
     real, columns = bool(real or nonneg), np.ascontiguousarray(data.reshape(m, -1).T)
     if real and W is not None and W.is_complex:
         raise ValueError("real cannot be combined with a complex basis: it would bind the coefficients, not the signal")
+    if real and W is not None and _makes_real_of_complex(W):
+        real = False  # The signal is real already, and its coefficients must stay complex.
     stacked = False
     if linear.matrix is not None:
         linear, columns = _in_one_field(linear, columns, real)

@@ -2,6 +2,7 @@ from dataclasses import FrozenInstanceError
 from types import SimpleNamespace
 
 import numpy as np
+import pandas as pd
 import pylops
 import pytest
 from scipy import sparse
@@ -153,3 +154,41 @@ def test_operators_that_are_linear_over_the_reals_only():
         pylops.signalprocessing.FFT(30, real=True, dtype=float),
     )
     np.testing.assert_allclose(cs.recover(A, A @ wave, basis=fourier.H, lam=0.01, debias=True).x, wave, atol=1e-6)
+
+
+@pytest.mark.parametrize("real", [False, True])
+@pytest.mark.parametrize("sensing", ["samples", "Fourier operator", "Fourier matrix"])
+@pytest.mark.parametrize("library", ["PyLops", "SciPy"])
+def test_a_real_signal_with_complex_coefficients(library, sensing, real):
+    W = pylops.signalprocessing.FFT(64, real=True, dtype="float64").H
+    if library == "SciPy":  # Nothing declares this one to be linear over the reals only.
+        W = LinearOperator(W.shape, W.matvec, W.rmatvec, dtype=float)
+    t = 2 * np.pi * np.arange(64) / 64
+    signal = np.cos(5 * t + 1) + np.sin(9 * t)
+    fourier = cs.operators.partial_fourier(64, np.arange(3, 30))
+    forms = {"samples": cs.operators.sampling(64, 40, seed=0), "Fourier operator": fourier}
+    seen = forms.get(sensing, fourier @ np.eye(64))
+    result = cs.recover(seen, seen @ signal, lam=1e-3, basis=W, real=real)
+    assert result.x.dtype == float
+    assert cs.snr(signal, result.x) > 50
+
+
+def test_frames_with_boolean_and_nullable_columns():
+    plain = np.c_[A, B > 6]
+    frame = pd.DataFrame(A).assign(late=B > 6)
+    expected = cs.recover(plain, B, lam=0.1).x
+    for table in (frame, frame.convert_dtypes(), frame.astype({0: "Float64", 1: "category"}), frame.to_numpy()):
+        np.testing.assert_array_equal(cs.recover(table, pd.Series(B, dtype="Int64"), lam=0.1).x, expected)
+
+
+@pytest.mark.parametrize(("entry", "shown"), [(pd.NA, "<NA>"), (None, "None"), ("3", "'3'")])
+def test_a_frame_with_a_gap_or_a_word_is_refused_with_the_place(entry, shown):
+    frame = pd.DataFrame(A).astype(object)
+    frame.iloc[2, 5] = entry
+    with pytest.raises(TypeError, match=rf"holds {shown} at index \[2, 5\]"):
+        cs.recover(frame, B, lam=0.1)
+
+
+def test_masks_are_not_lost_in_a_list_of_rows():
+    with pytest.raises(ValueError, match="masked entries"):
+        cs.recover(list(np.ma.masked_equal(A, 3)), B, lam=0.1)

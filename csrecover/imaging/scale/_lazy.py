@@ -8,7 +8,7 @@ import dask
 import dask.array as da
 import numpy as np
 
-from ..._checks import Array, numeric
+from ..._checks import Array, numeric, require_unmasked
 from ..._result import warn_doubtful, warn_stopped_short
 from ...monotone import Monitor
 from .._layout import Layout, check_mask, check_values, result_dtype
@@ -25,13 +25,16 @@ def deblur_lazily(image: Any, mask: Any, layout: Layout, request: Request, tile:
     numeric("image", np.zeros(min(image.size, 1), image.dtype))
     standard = layout.standard(image)
     pictures, dtype = layout.colours(standard), result_dtype(image.dtype)
-    valid = None
-    if mask is not None:
-        valid = layout.standard_mask(mask.astype(bool) if isinstance(mask, da.Array) else da.asarray(check_mask(mask)))
+    valid, levels = None, []
+    if isinstance(mask, da.Array):
+        valid = layout.standard_mask(mask.astype(bool))
+        levels = [dask.delayed(_levels)(block) for block in mask.to_delayed().ravel()]
+    elif mask is not None:
+        valid = layout.standard_mask(da.asarray(check_mask(mask)))
 
     places = crops(pictures.shape, request.kernel.shape)
     samples = [(pictures[place], None if valid is None else valid[place]) for place in places]
-    chosen = dask.delayed(_calibrate)(samples, request, samples[0][0].shape == pictures.shape[1:])
+    chosen = dask.delayed(_calibrate)(samples, levels, request, samples[0][0].shape == pictures.shape[1:])
 
     tiling = Tiling.of(pictures.shape[1:-1], pictures.shape[-1], request, tile)
     frames = (1,) * len(pictures)
@@ -84,10 +87,24 @@ def _overlapping(array: Any, tiling: Tiling) -> Any:
     )
 
 
-def _calibrate(samples: Sequence[Piece], request: Request, whole: bool) -> Calibration:
-    for picture, valid in samples:
-        check_values(picture, valid)
-    chosen = choose(samples, request, whole=whole)
+def _levels(block: Array) -> Array:
+    """As many of the distinct values in a block of a mask as it takes to judge the mask."""
+    return np.unique(numeric("mask", block))[:3] if block.size else np.zeros(1, block.dtype)
+
+
+def _checked(picture: Array, valid: Array | None) -> Piece:
+    """Plain arrays, with the checks that those in memory get at once."""
+    require_unmasked("image", picture)
+    picture, valid = np.asarray(picture), None if valid is None else np.asarray(valid)
+    check_values(picture, valid)
+    return picture, valid
+
+
+def _calibrate(samples: Sequence[Piece], levels: Sequence[Array], request: Request, whole: bool) -> Calibration:
+    """Every tile waits for this task, so none is restored under a mask that is refused."""
+    if levels:
+        check_mask(np.concatenate(levels))
+    chosen = choose([_checked(*sample) for sample in samples], request, whole=whole)
     for doubt in chosen.doubts:  # Whoever computes the image alone never sees `message`.
         warn_doubtful(doubt)
     return chosen
@@ -102,7 +119,7 @@ def _restore(
     real: type,
     block_id: Sequence[int] = (),
 ) -> Array:
-    check_values(block, valid)
+    block, valid = _checked(block, valid)
     piece = (block[0], None if valid is None else valid[0])
     outcome = tiling.restore(piece, block_id[1:-1], request, chosen, Monitor(request.max_iter))
     if not outcome.success:  # Whoever computes the image alone never sees `success`.

@@ -3,7 +3,7 @@
 import gzip
 import re
 import warnings
-from io import BytesIO
+from io import BytesIO, StringIO
 from pathlib import Path
 from typing import IO
 
@@ -14,33 +14,35 @@ from ._contents import Contents
 from ._guards import Unreadable, limit_sparse, limit_values
 from ._text import read_text
 
-_INTEGER = r"-?\d++"
-_REAL = r"-?(?:(?:\d++\.?\d*+|\.\d++)(?:e[-+]?\d++)?|inf(?:inity)?|nan)"
-_VALUES = {"pattern": [], "integer": [_INTEGER], "unsigned-integer": [_INTEGER], "complex": [_REAL, _REAL]}
+_VALUES = {"pattern": [], "integer": ["i8"], "unsigned-integer": ["u8"], "complex": ["f8", "f8"]}
+_BARE_EXPONENT = re.compile(r"(\.\d*+)(?=[-+]\d)")  # Fortran writes 0.1234+101 for want of room for the E.
 
 
 def read(path: Path, kind: str, name: str | None) -> Contents:
     text = read_text(path).lower()
-    preamble = re.match(r"(?:```.*)?\s*%%?matrixmarket(.*)\n(?:[ \t]*(?:%.*)?\n)*+(.*)\n?", text)
+    preamble = re.match(r"(?:```.*)?\s*%%?matrixmarket(.*)\n(?:[ \t]*(?:%.*)?\n)*+(.*)", text)
     if preamble is None or not preamble[2].strip():
         raise Unreadable("the file is cut off before the line that gives the matrix's size")
-    head = f"%%MatrixMarket {' '.join(preamble[1].split())}\n{' '.join(preamble[2].split())}\n".encode()
-    rows, columns, entries, layout, field, symmetry = io.mminfo(BytesIO(head))
+    comments = "%\n" * (preamble[0].count("\n") - 1)  # They keep the line numbers in messages true.
+    head = f"%%MatrixMarket {' '.join(preamble[1].split())}\n{comments}{' '.join(preamble[2].split())}"
+    rows, columns, entries, layout, field, symmetry = io.mminfo(BytesIO(f"{head}\n".encode()))
     if layout == "array":
         limit_values((rows, columns))
     else:
         limit_sparse((rows, columns), entries)
     if 0 in (rows, columns) or (symmetry != "general" and rows != columns):
         raise Unreadable(f"a {symmetry} matrix cannot have {rows} rows and {columns} columns")
-    body = _entries(text, preamble.end(), [_INTEGER] * 2 * (layout != "array") + _VALUES.get(field, [_REAL]))
     if layout == "array" and symmetry != "general":
         entries = rows * (rows + (-1 if symmetry == "skew-symmetric" else 1)) // 2
-    if (found := body.count("\n")) != entries:
+
+    body = _respelled(text[preamble.end() :])
+    types = ["i8", "i8"] * (layout != "array") + _VALUES.get(field, ["f8"])
+    if (found := _count(body, types, text, head.count("\n"))) != entries:
         fault = "is cut off" if found < entries else "is inconsistent"
         raise Unreadable(f"the file {fault}: it should list {entries:,} entries and has {found:,}")
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*spmatrix")  # Either sparse class will do.
-        return Contents(io.mmread(BytesIO(head + body.encode())), padded=True)
+        return Contents(io.mmread(BytesIO((head + body).encode())), padded=True)
 
 
 def write(stream: IO[bytes], kind: str, contents: Contents, *, suffix: str, name: str | None) -> None:
@@ -52,12 +54,22 @@ def write(stream: IO[bytes], kind: str, contents: Contents, *, suffix: str, name
     stream.write(gzip.compress(buffer.getvalue(), mtime=0) if suffix == ".gz" else buffer.getvalue())
 
 
-def _entries(text: str, start: int, fields: list[str]) -> str:
-    """The lines after the preamble, one entry each. SciPy would read "1,5" as 1 and pass over the rest."""
-    body = text[start:].replace("d", "e").replace("+", "")  # Fortran's exponents, and signs that SciPy refuses
-    entry = r"[ \t]++".join(fields)
-    if wrong := re.search(rf"^(?![ \t]*+(?:{entry}|%.*|```)?[ \t]*+$)", body, re.MULTILINE | re.ASCII):
-        number = text.count("\n", 0, start) + body.count("\n", 0, wrong.start())
-        line = text.split("\n")[number].strip()[:60]
-        raise Unreadable(f"line {number + 1} is {line!r}, not the {len(fields)} plain numbers that the banner promises")
-    return re.sub(r"^[ \t]*+(?:%.*|```)?\n", "", body + "\n", flags=re.MULTILINE)
+def _respelled(body: str) -> str:
+    """The entries as SciPy wants them, on the same lines: without comments, plus signs or Fortran's exponents."""
+    body = re.sub(r"\n[ \t]*+(?:%.*|```[ \t]*)?(?=\n)", "\n", body + "\n")
+    body = _BARE_EXPONENT.sub(r"\1e", body).replace("d", "e").replace("q", "e")
+    return re.sub(r"\+(?<=[e\s]\+)(?![-+])", "", body)
+
+
+def _count(body: str, types: list[str], text: str, skipped: int) -> int:
+    """The number of entries, if NumPy takes each line for one. SciPy would read 1,5 as 1 and pass over the rest."""
+    lines = enumerate(StringIO(body), skipped)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*no data")
+        warnings.simplefilter("error", DeprecationWarning)  # NumPy 2.0 only warns of 1.5 as an integer.
+        try:
+            return len(np.loadtxt((line for _, line in lines), [("", kind) for kind in types], None, ndmin=1))
+        except ValueError:
+            number = next(lines, (skipped + body.count("\n"),))[0]
+    line = text.split("\n")[number - 1].strip()[:60]
+    raise Unreadable(f"line {number} is {line!r}, not the {len(types)} plain numbers that the banner promises")

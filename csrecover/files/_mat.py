@@ -4,9 +4,8 @@ Arrays inside cells and structures go by MATLAB's own notation, such as ``result
 """
 
 import re
-import struct
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import IO, Any
 
@@ -14,18 +13,20 @@ import numpy as np
 from scipy import io, sparse
 
 from ._contents import Contents
-from ._guards import Unreadable, checked_sparse, cut_off, limit_sparse, limit_values, optional, pick, sides
+from ._guards import Unreadable, checked_sparse, limit_sparse, limit_values, optional, pick, sides
+from ._mat_listing import Variable, variables
 
 _NUMERIC = {"double", "single", "logical", "sparse"} | {f"{u}int{bits}" for u in ("", "u") for bits in (8, 16, 32, 64)}
-_HEADER_BYTES = 128
 
 
 def read(path: Path, kind: str, name: str | None) -> Contents:
     with path.open("rb") as stream:
         version = io.matlab.matfile_version(stream)[0]
-        if version == 1:
-            _check_length(stream, path.stat().st_size)
-        array = _read_hdf5(path, name) if version == 2 else _read_classic(stream, name)
+        if version == 2:
+            array = _read_hdf5(path, name)
+        else:
+            listing = variables(stream, path.stat().st_size) if version == 1 else io.whosmat(stream)
+            array = _read_classic(stream, listing, name)
     return Contents(array, padded=True)
 
 
@@ -35,31 +36,21 @@ def write(stream: IO[bytes], kind: str, contents: Contents, *, suffix: str, name
     io.savemat(stream, {name or "x": contents.array}, oned_as="column")
 
 
-def _check_length(stream: IO[bytes], size: int) -> None:
-    """SciPy lists the variables of a cut-off file as if the lost ones had never been there."""
-    stream.seek(_HEADER_BYTES - 2)
-    order = "<" if stream.read(2) == b"IM" else ">"
-    position = _HEADER_BYTES
-    while position < size:
-        stream.seek(position)
-        position += 8 + struct.unpack(f"{order}2I", stream.read(8).ljust(8, b"\0"))[1]
-    if position > size:
-        raise cut_off(position, size)
-
-
-def _read_classic(stream: IO[bytes], name: str | None) -> Any:
+def _read_classic(stream: IO[bytes], listing: Iterable[Variable], name: str | None) -> Any:
     def variable(root: str, *, mat_dtype: bool = False) -> dict[str, Any]:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", module="scipy.io")  # About complex neighbours, under `mat_dtype`
             warnings.filterwarnings("ignore", ".*spmatrix")
             return dict(_arrays(root, io.loadmat(stream, variable_names=[root], mat_dtype=mat_dtype)[root]))
 
-    listed = {root: (shape, matlab_class) for root, shape, matlab_class in io.whosmat(stream)}
+    listed = {root: (shape, matlab_class) for root, shape, matlab_class in listing}
+    if name in listed and listed[name][1] == "object":
+        raise _an_object(name)
     members = {}
     for root, (shape, matlab_class) in listed.items():
         if matlab_class in _NUMERIC and not root.startswith("__"):
             members[root] = sides(shape)
-        elif matlab_class in ("cell", "struct") and listed.get(name, ((), ""))[1] not in _NUMERIC:
+        elif matlab_class in ("cell", "struct") and listed.get(name or "", ((), ""))[1] not in _NUMERIC:
             limit_values(shape)
             members |= {key: sides(array.shape) for key, array in variable(root).items()}
     key = pick(members, name)
@@ -71,6 +62,10 @@ def _read_classic(stream: IO[bytes], name: str | None) -> Any:
         return checked_sparse(array).astype(bool if matlab_class == "logical" else np.result_type(array.dtype, float))
     # MATLAB stores whole doubles as small integers. `mat_dtype` undoes that, but it would drop imaginary parts.
     return variable(root, mat_dtype=True)[key] if array.dtype.kind in "iu" else array
+
+
+def _an_object(name: str | None) -> Unreadable:
+    return Unreadable(f"{name} is a MATLAB object, such as a table or a string; save its numbers as a plain array")
 
 
 def _arrays(key: str, value: Any) -> Iterator[tuple[str, Any]]:
@@ -90,6 +85,8 @@ def _arrays(key: str, value: Any) -> Iterator[tuple[str, Any]]:
 def _read_hdf5(path: Path, name: str | None) -> Any:
     h5py = optional("h5py", "hdf5", "a MAT v7.3 file")
     with h5py.File(path, "r") as file:
+        if name in list(file) and "MATLAB_object_decode" in file[name].attrs:
+            raise _an_object(name)
         nodes = {key: node for root in file if root[0] != "#" for key, node in _nodes(root, file[root])}
         node = nodes[pick({key: sides(_shape(node)) for key, node in nodes.items()}, name)]
         if "MATLAB_sparse" in node.attrs:

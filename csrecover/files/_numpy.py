@@ -2,6 +2,7 @@
 
 import math
 import zipfile
+from io import BytesIO
 from pathlib import Path
 from typing import IO, Any
 
@@ -12,6 +13,7 @@ from ._contents import Contents
 from ._guards import Unreadable, cut_off, limit_sparse, limit_values, pick, sides
 
 _SPARSE_KEYS = {"format", "shape", "data"}
+_INDEX_KEYS = {"indices", "indptr", "row", "col", "coords", "offsets", "_is_array"}
 
 
 def read(path: Path, kind: str, name: str | None) -> Contents:
@@ -23,7 +25,8 @@ def read(path: Path, kind: str, name: str | None) -> Contents:
         if {"[Content_Types].xml", "mimetype"} & set(archive.namelist()):
             raise Unreadable("it is a spreadsheet or another office document; save the sheet as CSV")
         headers = {key: _header(archive.open(item)) for key, item in entries.items()}
-        if name is None and set(entries) >= _SPARSE_KEYS and headers["format"][1].kind in "SU":
+        is_sparse = set(entries) >= _SPARSE_KEYS and headers["format"][1].kind in "SU"
+        if is_sparse and _means_the_matrix(name, archive.comment.decode(errors="replace"), set(entries)):
             from scipy import sparse
 
             for key, item in entries.items():
@@ -45,7 +48,22 @@ def write(stream: IO[bytes], kind: str, contents: Contents, *, suffix: str, name
     else:
         from scipy import sparse
 
-        sparse.save_npz(stream, array)
+        buffer = BytesIO()
+        sparse.save_npz(buffer, array.tocsr() if array.format in ("lil", "dok") else array)
+        with zipfile.ZipFile(buffer, "a") as archive:
+            archive.comment = (name or "").encode()  # SciPy's layout has no place for a name.
+        stream.write(buffer.getbuffer())
+
+
+def _means_the_matrix(name: str | None, written_as: str, keys: set[str]) -> bool:
+    """Whether `name` asks for a file's sparse matrix. One that is alone and has no name answers to any."""
+    if name in (None, written_as):
+        return True
+    if name in keys or not keys <= _SPARSE_KEYS | _INDEX_KEYS:
+        return False
+    if written_as:
+        raise Unreadable(f"there is no variable {name!r}; the file holds the sparse matrix {written_as[:60]!r}")
+    return True
 
 
 def _header(stream: IO[bytes]) -> tuple[tuple[int, ...], np.dtype[Any]]:

@@ -1,6 +1,9 @@
 import gzip
 import os
 import pickle
+import struct
+import tracemalloc
+import zlib
 from pathlib import Path
 
 import h5py
@@ -142,6 +145,16 @@ def test_matrix_market_as_people_save_it(data):
     [
         ("1.5", "1,5", "line 5"),
         ("real", "integer", "line 5"),
+        ("real", "pattern", "line 5"),
+        *(
+            ("-2\n", f"{word}\n", "line 7")
+            for word in ("1.5.2", "2e", "1e2.5", "1e2e2", "1+3", "1-3", "2x", "0x1", "2 7")
+        ),
+        ("-2\n", "1.5-2.5\n", "line 7"),
+        ("\t-2", "", "line 7"),
+        ("2 1 ", "2 1.5 ", "line 5"),
+        ("2 1 ", "2.0 1 ", "line 5"),
+        ("3 3 2", "3 3 1", "inconsistent"),
         ("3 3 2", "3 3 3", "cut off"),
         ("2 1 ", "4 1 ", "bounds"),
     ],
@@ -187,3 +200,105 @@ def test_a_sparse_matrix_with_indices_out_of_range_is_refused():
     np.savez("a.npz", format="csr", shape=[2, 2], data=[1.0], indices=[99], indptr=[0, 1, 1])
     with pytest.raises(ValueError, match="damaged"):
         cs.read_array("a.npz")
+
+
+def test_fortran_exponents_in_matrix_market():
+    words = {
+        "0.1234+101": 1.234e100,
+        "1.5+3": 1500,
+        "-.25-101": -0.25e-101,
+        "+2.+2": 200,
+        "1Q-2": 0.01,
+        "-Inf": -np.inf,
+    }
+    Path("a.mtx").write_text("\n".join(["%%MatrixMarket matrix array real general", "6 1", *words]))
+    assert_array_equal(cs.read_array("a.mtx"), list(words.values()))
+    Path("a.mtx").write_text("%%MatrixMarket matrix coordinate complex general\n1 1 1\n% a\n1 1 1.5+3 -2.5-1\n% b\n")
+    assert_array_equal(cs.read_array("a.mtx").toarray(), [[1500 - 0.25j]])
+
+
+@pytest.mark.parametrize("layout", ["csr", "csc", "coo", "dia", "bsr", "lil", "dok"])
+@pytest.mark.parametrize("file", ["a.npz:A", "a.npz:data", "a.npz:Größe", "a.mat:A", "a.mtx"])
+def test_a_sparse_matrix_is_read_by_the_name_that_it_was_written_under(file, layout):
+    cs.write_array(file, sparse.coo_array(REAL).asformat(layout))
+    for name in (file, file[:5]):
+        assert_array_equal(cs.read_array(name).toarray(), REAL)
+
+
+def test_a_named_sparse_matrix_is_still_scipys():
+    cs.write_array("a.npz:A", sparse.csr_array(REAL))
+    assert_array_equal(sparse.load_npz("a.npz").toarray(), REAL)
+    with pytest.raises(ValueError, match=r"no variable 'B'.*'A'"):
+        cs.read_array("a.npz:B")
+    sparse.save_npz("b.npz", sparse.csr_array(REAL))
+    assert_array_equal(cs.read_array("b.npz:B").toarray(), REAL)
+    assert_array_equal(cs.read_array("b.npz:data"), REAL.ravel())
+
+
+@pytest.mark.parametrize("compressed", [False, True])
+@pytest.mark.parametrize("name", ["t", "results"])
+def test_an_object_leaves_the_other_variables_readable(name, compressed):
+    def element(kind, data):
+        if len(data) <= 4:
+            return struct.pack("<2H4s", kind, len(data), data)
+        return struct.pack("<2I", kind, len(data)) + data + bytes(-len(data) % 8)
+
+    def saved(**variables):
+        io.savemat("a.mat", variables, do_compression=compressed)
+        return Path("a.mat").read_bytes()
+
+    words = b"".join(element(1, word) for word in (name.encode(), b"MCOS", b"table"))
+    table = element(14, element(6, struct.pack("<2I", 17, 0)) + words + element(14, bytes(8)))
+    if compressed:
+        table = struct.pack("<2I", 15, len(zlib.compress(table))) + zlib.compress(table)
+    large = np.random.default_rng(0).standard_normal((40, 50))
+    Path("a.mat").write_bytes(saved(A=large) + table + saved(s={"z": COMPLEX})[128:])
+    assert_array_equal(cs.read_array("a.mat:A"), large)
+    assert_array_equal(cs.read_array("a.mat:s.z"), COMPLEX)
+    with pytest.raises(ValueError, match=f"{name} is a MATLAB object"):
+        cs.read_array(f"a.mat:{name}")
+    Path("a.mat").write_bytes(saved(A=large) + table)
+    assert_array_equal(cs.read_array("a.mat"), large)
+
+
+@pytest.mark.parametrize("dtype", ["u1", "i1", "u2", "i2", ">i2", "u4", "i4"])
+def test_integer_sound_spans_its_type(dtype):
+    low, half = np.iinfo(dtype).min, 2 ** (np.iinfo(dtype).bits - 1)
+    samples = np.array([low, low + half, low + half + half // 2], dtype)
+    cs.write_array("a.wav", samples, rate=8000)
+    assert_array_equal(cs.read_array("a.wav"), [-1, 0, 0.5])
+    assert_array_equal(io.wavfile.read("a.wav")[1], samples if dtype in ("u1", "i2", ">i2", "i4") else [-1, 0, 0.5])
+
+
+def test_sound_of_plain_whole_numbers_warns_if_it_is_too_loud(recwarn):
+    cs.write_array("a.wav", [0, 1, -1], rate=8000)
+    assert_array_equal(cs.read_array("a.wav"), [0, 1, -1])
+    assert not recwarn
+    with pytest.warns(UserWarning, match="no full scale"):
+        cs.write_array("b.wav", [0, 16384], rate=8000)
+
+
+SOUND = b"fmt " + struct.pack("<I2H2I2H", 16, 1, 1, 8000, 16000, 2, 16) + b"data\xff\xff\xff\xff" + b"\0\x40" * 100
+
+
+def rf64(whole, samples):
+    lengths = struct.pack("<I3QI", 28, 2 * whole + 72, 2 * samples, samples, 0)
+    return b"RF64\xff\xff\xff\xffWAVEds64" + lengths + SOUND
+
+
+@pytest.mark.parametrize("data", [rf64(100, 100), b"RIFF\xff\xff\xff\xffWAVE" + SOUND], ids=["RF64", "from a pipe"])
+def test_sound_without_a_plain_length_takes_only_the_memory_that_it_needs(data):
+    Path("a.wav").write_bytes(data)
+    tracemalloc.start()
+    try:
+        assert_array_equal(cs.read_array("a.wav"), [0.5] * 100)
+        assert tracemalloc.get_traced_memory()[1] < 2**26
+    finally:
+        tracemalloc.stop()
+
+
+@pytest.mark.parametrize("lengths", [(101, 101), (8000, 8000), (2**39, 2**39), (100, 2**39), (2**62, 100)], ids=str)
+def test_a_cut_off_rf64_file_is_refused(lengths):
+    Path("a.wav").write_bytes(rf64(*lengths))
+    with pytest.raises(ValueError, match="is cut off: it should have"):
+        cs.read_array("a.wav")

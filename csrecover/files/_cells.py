@@ -11,15 +11,22 @@ from ._guards import Unreadable
 
 _SPACERS = "\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE} '’"  # between thousands, in any convention
 _TRUTH = {"true": "1", "false": "0"}
-_MISSING = re.compile(r"|n/?a|<na>|null|none|missing|[-–—?.]+|#[\w/ ]+[!?]|#n/?[av]|err:\d+", re.IGNORECASE)
-_LABEL = re.compile(r"[^\W\d]|\d+[-/.]\d+[-/.]\d+|\d+:\d\d")  # a word, a date or a time
+_MISSING = re.compile(
+    r"|n/?a|<na>|null|none|missing|[-–—?.]+|#[\w/ ]+[!?]|#n/?[av]|err:\d+|\*{4,}|#{4,}", re.IGNORECASE
+)
+_MARKUP = re.compile(r"</?[a-z][^<>]*>|&#?\w+;|\x1b\[[\d;]*m", re.IGNORECASE)  # tags, entities and terminal colours
+# No digit before the first letter, if any; a date; a time; or #1. So not $1.50, <0.5 or 12 kg.
+_LABEL = re.compile(r"[\W_]*+(?:[^\W\d]|$|\d+[-/.]\d+[-/.]\d+|\d+:\d\d)|#\w+$")
+_ACCOUNTED = re.compile(r"\(([^ij]*)\)|(.*)-")  # (1.5) and 1.5-, once a cell is known to be a number
 
 
 def _notation(mark: str, other: str) -> re.Pattern[str]:
     whole = rf"(?:[1-9]\d{{0,2}}(?:[{other}{_SPACERS}]\d{{3}})++|\d++)"
-    real = rf"(?:(?:{whole}(?:[{mark}]\d*+)?|[{mark}]\d++)(?:[ed][-+]?\d++)?|inf(?:inity)?|nan)"
+    finite = rf"(?:{whole}(?:[{mark}]\d*+)?|[{mark}]\d++)(?:[ed][-+]?\d++)?"
+    real = rf"(?:{finite}|inf(?:inity)?|nan)"
     imaginary = rf"(?:[-+]?{real} ?(?:[-+]|\+-) ?|[-+]?){real}(?:[ij]|im)"
-    return re.compile(rf"[-+]?{real}|{imaginary}|\({imaginary}\)|true|false", re.IGNORECASE | re.ASCII)
+    negative = rf"\({finite}\)|{finite}-"
+    return re.compile(rf"[-+]?{real}|{imaginary}|\({imaginary}\)|{negative}|true|false", re.IGNORECASE | re.ASCII)
 
 
 _NOTATIONS = {".": _notation(".", ","), ",": _notation(",", ".")}
@@ -35,7 +42,7 @@ def is_missing(cell: str) -> bool:
 
 
 def is_label(cell: str) -> bool:
-    return _LABEL.match(cell) is not None and not is_number(cell) and not is_missing(cell)
+    return _LABEL.match(_MARKUP.sub("", cell)) is not None and not is_number(cell) and not is_missing(cell)
 
 
 def values(cells: list[str], decimal: str | None, separator: str, place: Callable[[int], str]) -> Array:
@@ -46,14 +53,20 @@ def values(cells: list[str], decimal: str | None, separator: str, place: Callabl
         with suppress(ValueError):
             return np.array(cells if mark == "." else [cell.replace(",", ".") for cell in cells], dtype=float)
     plain = str.maketrans({mark: "."} | dict.fromkeys(_SPACERS + (".,".replace(mark, ""))))
-    numbers = []
+    numbers, imaginary = [], False
+    signed = next((cell for cell in cells if cell.startswith("-") and is_number(cell)), None)
     for k, cell in enumerate(cells):
         if not _NOTATIONS[mark].fullmatch(cell):
             raise Unreadable(f"{place(k)} {_fault(cell, mark)}")
         text = cell.lower().translate(plain).replace("d", "e").replace("+-", "-")
-        numbers.append(complex(_TRUTH.get(text) or re.sub(r"im?(?=\)?$)", "j", text)))
-    array = np.array(numbers)
-    return array if any(cell.endswith(("i", "j", "m", ")", "I", "J")) for cell in cells) else array.real
+        if accounted := _ACCOUNTED.fullmatch(text):
+            if signed and accounted[1]:  # Then brackets mean something else, such as a standard error.
+                raise Unreadable(f"{place(k)} is {cell[:40]!r}, but the table writes negatives as in {signed[:40]!r}")
+            text = f"-{accounted[1] or accounted[2]}"
+        text = _TRUTH.get(text) or re.sub(r"im?(?=\)?$)", "j", text)
+        imaginary |= "j" in text
+        numbers.append(complex(text))
+    return np.array(numbers) if imaginary else np.array(numbers).real
 
 
 def _decimal_mark(cells: list[str], separator: str, place: Callable[[int], str]) -> str:

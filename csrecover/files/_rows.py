@@ -2,6 +2,7 @@
 
 import csv
 import re
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from ._cells import is_missing, is_number
@@ -13,31 +14,88 @@ _SEPARATORS = ("\t", ";", "|", ",", " ")  # A space stands for any run of spaces
 _NO_CONTENT = re.compile(r"[\s,;|]*|```.*|[-=:|+ ]*[-=]{3}[-=:|+ ]*")
 _PLAIN = re.compile(r"[-+.,0-9eE \t]*")
 _FULL_WIDTH = str.maketrans("０１２３４５６７８９．，－＋", "0123456789.,-+")
+_BREAK = "\v"  # stands for a line break within a quoted cell
+_COMMENT_OR_QUOTED = re.compile(r'^[#%].*|(?:^|(?<=[,;\t|])) *+"(?:[^"]++|"")*+"(?= *+(?:[,;\t|]|$)| )', re.MULTILINE)
 
 
 class Row(NamedTuple):
     line: int
     cells: list[str]  # Trimmed, and without the empty ones at the end
     quoted: bool = False  # Whether the first cell is the only one in quotes
+    last_line: int = 0  # Later than `line` if a cell holds line breaks
+
+    def cell(self, column: int) -> str:
+        return self.cells[column] if column < len(self.cells) else ""
+
+    def pattern(self) -> tuple[bool, ...]:
+        """Which cells are numbers, up to the last that is one."""
+        numbers = list(map(is_number, self.cells))
+        while numbers and not numbers[-1]:
+            numbers.pop()
+        return tuple(numbers)
 
 
-def split(text: str, decimal: str | None) -> tuple[list[Row], str]:
+def split(text: str, decimal: str | None, index: bool | None) -> tuple[list[Row], str]:
     """The rows that hold anything but a comment, and the separator."""
     if len(re.findall(r"^# name: ", text, re.MULTILINE)) > 1 or re.search(r"^# (ndims|nnz): ", text, re.MULTILINE):
         raise Unreadable("it is in Octave's own text format; save it with -v7")
     if not text.isascii():
         text = text.translate(_FULL_WIDTH).replace("\N{ZERO WIDTH NO-BREAK SPACE}", "")
-    lines = [(k, line) for k, line in enumerate(text.split("\n"), 1) if _has_content(line)]
+    lines: list[tuple[int, str]] = []
+    others: list[tuple[int, str]] = []
+    for numbered in _records(text):
+        (lines if _has_content(numbered[1]) else others).append(numbered)
+    marked = [(k, line) for k, line in others if line.startswith(("#", "%"))]
     if lines and (declared := re.fullmatch(r'"?sep=([^"\w])"?[,;\s]*', lines[0][1], re.IGNORECASE)):
         lines, separator = lines[1:], declared[1]
     else:
-        separator = _separator([line for _, line in lines[-SAMPLE:]])
+        separator = _separator([line for _, line in (lines + marked * bool(index))[-SAMPLE:]])
         if separator == "," and _commas_are_decimal(lines, decimal):
             separator = ";"
-    rows = [Row(k, _cells(line, separator), line[0] == '"' and line.count('"') == 2) for k, line in lines]
+    rows = [_row(k, line, separator) for k, line in lines]
+    if marked and index is not False:
+        rows = sorted(rows + _labelled_like_comments([_row(*each, separator) for each in marked], rows, index))
     # In a table of one column, a line that is just "" is a missing value, as pandas writes it.
     keeps_empty = all(len(row.cells) <= 1 for row in rows[-SAMPLE:])
     return [row for row in rows if row.cells or keeps_empty], separator
+
+
+def _records(text: str) -> Iterator[tuple[int, str]]:
+    """The lines with their numbers. One that ends within a quoted cell is joined to the next."""
+
+    def joined(match: re.Match[str]) -> str:
+        # Two stray quotes must not swallow the rows between them.
+        swallows = any(re.search(r"[,;\t|] *-?[\d.]+\s*$", line) for line in match[0].split("\n")[:-1])
+        return match[0] if swallows else match[0].replace("\n", _BREAK)
+
+    text, number = text.replace(_BREAK, " "), 1
+    for line in (_COMMENT_OR_QUOTED.sub(joined, text) if '"' in text else text).split("\n"):
+        yield number, line
+        number += 1 + line.count(_BREAK)
+
+
+def _row(number: int, line: str, separator: str) -> Row:
+    cells = _cells(line, separator)
+    if breaks := line.count(_BREAK):
+        cells = [cell.replace(_BREAK, "\n") for cell in cells]
+    return Row(number, cells, line[0] == '"' and line.count('"') == 2, number + breaks)
+
+
+def _labelled_like_comments(comments: list[Row], rows: list[Row], index: bool | None) -> list[Row]:
+    """The comments that are rows with a label such as "% fat" or "#3". Only `index` can tell that they are."""
+    fitting = [row for row in comments if row.cell(0).strip("#% ") and any(row.pattern())]
+    last = next((row for row in reversed(rows) if any(row.pattern())), None)
+    if last is None:
+        return fitting if index else []
+    if is_number(last.cell(0)):
+        return []
+    fitting = [row for row in fitting if row.pattern() == last.pattern()]
+    if fitting and index is None:
+        raise Unreadable(
+            f"line {fitting[0].line} starts with {fitting[0].cell(0)[:40]!r}, which may be a row's label or a comment; "
+            "keep such rows with --index, or skip them with --no-index (in Python, index=)"
+        )
+    return fitting
 
 
 def _has_content(line: str) -> bool:
@@ -70,7 +128,7 @@ def _cells(line: str, separator: str) -> list[str]:
 
 def _separator(lines: list[str]) -> str:
     """The separator that leaves the largest share of the lines' text in numbers; the first of equals."""
-    lines = [line[:2000] for line in lines]
+    whole = lines = [line[:2000] for line in lines]
 
     def share(separator: str) -> int:
         rows = (_cells(line, separator) for line in lines)
@@ -79,7 +137,24 @@ def _separator(lines: list[str]) -> str:
     # Titles and headers have no say: their commas and spaces separate nothing.
     lines = [line for line in lines if not re.search(r"[^\W\d]{3}", line)] or lines
     present = [sign for sign in _SEPARATORS if sign == " " or any(sign in line.rstrip("; \t") for line in lines)]
-    return max(present, key=share)
+    best = max(present, key=share)
+    # Spaces also find the numbers within labels, such as "Run 15", so they give way to a sign that does the job.
+    firm = (sign for sign in present if sign != " " and _suffices(sign, lines, whole))
+    return next(firm, best) if best == " " else best
+
+
+def _suffices(separator: str, lines: list[str], whole: list[str]) -> bool:
+    """Whether the separator finds numbers in the last line or most, and leaves no two numbers together."""
+    rows = [_cells(line, separator) for line in lines]
+    crowded = (cell.split() for cells in rows for cell in cells if not is_number(cell))
+    if any(len(words) > 1 and is_number(words[-1]) and is_number(words[-2]) for words in crowded):
+        return False
+    found = [len(cells) > 1 and any(map(is_number, cells)) for cells in rows]
+    if not found[-1] and 2 * sum(found) < len(rows):
+        return False
+    # A comma may be a decimal mark, unless a header has as many.
+    headers = (line for line in whole if not re.search(r"\d|, ", line))
+    return separator != "," or any(len(_cells(line, ",")) == len(rows[-1]) for line in headers)
 
 
 def _commas_are_decimal(lines: list[tuple[int, str]], decimal: str | None) -> bool:
@@ -99,7 +174,8 @@ def _commas_are_decimal(lines: list[tuple[int, str]], decimal: str | None) -> bo
     if not all("," in line for line in body) or any(re.search(r"^-0,|,0\d|[eE]", line) for line in body):
         return True
     above = lines[first - 1][1] if first else ""
-    if above:  # A header, or a whole number, shows how many columns there are.
+    titled = ", " in above and lines[first - 1][0] < lines[first][0] - 1
+    if above and not titled:  # A header, or a whole number, shows how many columns there are.
         return "," not in above
     raise Unreadable(
         f"line {lines[first][0]} is {body[0][:40]!r}, which may be one number with a decimal comma or two whole "

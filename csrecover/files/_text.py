@@ -2,6 +2,7 @@
 
 import codecs
 import gzip
+import re
 from pathlib import Path
 
 from ._guards import MAX_TEXT_BYTES, Unreadable
@@ -15,7 +16,13 @@ _MARKS = {
 }
 
 
-def decode(data: bytes) -> str:
+# Digits and separators are the same in all of these, and the first is taken unless the text speaks for another.
+_CODE_PAGES = ("cp1252", "cp932", "gb18030", "cp949", "cp950", "euc-jp", "cp1251", "cp1250", "mac-roman")
+_SAMPLE_BYTES = 2**16
+
+
+def decode(data: bytes, word: str | None = None) -> str:
+    """`word` is one that the text is expected to hold, such as the name of a column."""
     for mark, encoding in _MARKS.items():
         if data.startswith(mark):
             return data.decode(encoding, errors="replace")
@@ -23,13 +30,25 @@ def decode(data: bytes) -> str:
         if high and not any(high) and all(low):
             return data.decode(encoding, errors="replace")
     try:
-        return data.decode("utf-8-sig")
+        return data.decode("iso2022_jp" if b"\x1b$B" in data else "utf-8-sig")
     except UnicodeDecodeError:
-        # Digits and separators are the same in all legacy code pages, so a wrong guess can only garble a label.
-        return data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+        data = data.removeprefix(codecs.BOM_UTF8)
+        return data.decode(_code_page(data[:_SAMPLE_BYTES], word), errors="replace")
 
 
-def read_text(path: Path) -> str:
+def _code_page(sample: bytes, word: str | None) -> str:
+    """A wrong guess mostly garbles labels. But East Asian pages have wide digits, and bars as halves of letters."""
+
+    def merit(page: str) -> tuple[bool, bool, int, int]:
+        text = codecs.getincrementaldecoder(page)("replace").decode(sample)
+        named = word is not None and word.casefold() in text.casefold()
+        widths = {line.count("|") for line in text.splitlines() if "|" in line}
+        return named, "\N{REPLACEMENT CHARACTER}" not in text, -len(widths), len(re.findall("[０-９－−]", text))
+
+    return max(_CODE_PAGES, key=merit)
+
+
+def read_text(path: Path, word: str | None = None) -> str:
     """The whole text, with plain line feeds and minus signs."""
     too_long = Unreadable(f"the text is over the limit of {MAX_TEXT_BYTES >> 20} MiB; save the array as .npy or .npz")
     if path.stat().st_size > MAX_TEXT_BYTES:
@@ -41,5 +60,5 @@ def read_text(path: Path) -> str:
             if stream.read(1):
                 raise too_long
         data = gzip.decompress(data)
-    text = decode(data).rstrip("\x1a")  # DOS marks the end of a file.
+    text = decode(data, word).rstrip("\x1a")  # DOS marks the end of a file.
     return text.replace("\r\n", "\n").replace("\r", "\n").replace("\N{MINUS SIGN}", "-")

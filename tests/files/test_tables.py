@@ -1,4 +1,6 @@
+import csv
 import gzip
+import io
 import random
 from pathlib import Path
 
@@ -53,6 +55,16 @@ SPELLINGS = {
     "numbered rows": "No.,a,b,c\n1,1.5,-2.25,1234.5\n2,0.001,5,6\n",
     "R's write.csv": '"","V1","V2","V3"\n"1",1.5,-2.25,1234.5\n"2",0.001,5,6\n',
     "R's write.table": '"V1" "V2" "V3"\n"1" 1.5 -2.25 1234.5\n"2" 0.001 5 6\n',
+    "negatives in brackets": PLAIN.replace("-2.25", "(2.25)"),
+    "negatives in brackets, with decimal commas": "1,5;(2,25);1.234,5\n0,001;5;6\n",
+    "trailing minus": "1.5 2.25- 1234.5\n0.001 5 6\n",
+    "units in brackets": "a,b,c\n(s),(V),(1)\n" + PLAIN,
+    "dashes for units": "name,a,b,c\n,-,-,-\nx,1.5,-2.25,1234.5\ny,0.001,5,6\n",
+    "a line break in the header": '"gain\n(dB)",b,"c\n2"\n' + PLAIN,
+    "an empty column of labels": "name,a,b,c\n,1.5,-2.25,1234.5\n,0.001,5,6\n",
+    "an empty column of notes": "a,b,c,Notes\n1.5,-2.25,1234.5,\n0.001,5,6,\n",
+    "stray quotes": 'n,a,b,c\n"x",1.5,-2.25,1234.5\n5" y,0.001,5,6\n',
+    "a row that is commented out": "#7,8,9\n" + PLAIN,
     "Markdown": "```\n| a | b | c |\n|---|---|---|\n| 1.5 | -2.25 | 1234.5 |\n| 0.001 | 5 | 6 |\n```\n",
 }
 
@@ -98,6 +110,19 @@ def test_a_shuffled_pandas_index():
     [
         ("1.5\n2\n", [1.5, 2]),
         ("1.5,2,3\n", [1.5, 2, 3]),
+        ("Run 15\t1.5\t2\nRun 16\t3\t4\n", [[1.5, 2], [3, 4]]),
+        ("a,note\n5,good\n6,\n7,\n", [5, 6, 7]),
+        ("sample,volts\nRun 15,40\nRun 16,41\n", [40, 41]),
+        ("name volts\nfirst 15,40\nlast 16,41\n", [15.4, 16.41]),
+        ("word,count\nno,7\nyes,8\nmaybe,9\n", [7, 8, 9]),
+        ("id,400,500\nx,1.5,2.5\ny,3.5,4.5\n", [[1.5, 2.5], [3.5, 4.5]]),
+        ("2024 results\n5\n6\n", [5, 6]),
+        ("(1.5)\n2\n(1e-3)\n", [-1.5, 2, -0.001]),
+        ('"(1,234.5)",(2)\n3,4-\n', [[-1234.5, -2], [3, -4]]),
+        ("1,5-\n2,25\n3\n", [-1.5, 2.25, 3]),
+        ("n,a,b\n,1.5,2\nx,3,4\ny,5,6\n", [[1.5, 2], [3, 4], [5, 6]]),
+        (",400,500\nx,1.5,2.5\ny,3.5,4.5\n", [[1.5, 2.5], [3.5, 4.5]]),
+        ("n,a,note\nx,1\ny,2,good\nz,3,poor\n", [1, 2, 3]),
         ("4\n", [4]),
         ("0\n0\n1.5\n", [0, 0, 1.5]),
         ("0,1\n1,-1\n", [[0, 1], [1, -1]]),
@@ -126,7 +151,13 @@ def test_small_tables_that_could_be_mistaken(text, expected):
     ("text", "option", "readings"),
     [
         ("1,5\n2,25\n", "decimal", {",": [1.5, 2.25], ".": [[1, 5], [2, 25]]}),
+        ("Run 15, March\n\n1,5\n2,25\n", "decimal", {",": [1.5, 2.25]}),
         ("1,234\t5\n", "decimal", {",": [1.234, 5], ".": [1234, 5]}),
+        (",2.5,1\nx,3,4\ny,5,6\n", "header", {True: [[3, 4], [5, 6]], False: [[2.5, 1], [3, 4], [5, 6]]}),
+        ("a,b\n(1),(2)\n3,4.5\n", "header", {True: [3, 4.5], False: [[-1, -2], [3, 4.5]]}),
+        ("n,a\n(1),7\n(2),8\n", "index", {True: [7, 8], False: [[-1, 7], [-2, 8]]}),
+        ("n,a\nwater,7\n% fat,8\nsalt,9\n", "index", {True: [7, 8, 9], False: [7, 9]}),
+        ("n,a\nwater,7\n#4 mix,8\nsalt,9\n,6\n", "index", {True: [7, 8, 9, 6], False: [7, 9, 6]}),
         ("0\n0.5\n0.7\n", "header", {True: [0.5, 0.7], False: [0, 0.5, 0.7]}),
         ("0,1,2\n3,4,5\n", "header", {True: [3, 4, 5], False: [[0, 1, 2], [3, 4, 5]]}),
         ("a b\n1 7 5\n2 8 5\n", "index", {True: [[7, 5], [8, 5]], False: [[1, 7, 5], [2, 8, 5]]}),
@@ -152,7 +183,17 @@ def test_an_ambiguous_table_names_the_option_that_settles_it(text, option, readi
         ("b\nabout 1.5\n2\n3\n", "line 2 has 'about'"),
         ("1..5\n2\n3\n", "line 1, column 1 is '1..5'"),
         ('b\n1.5\n""\n3.5\n', "line 3, column 1 is empty"),
-        ("1.5,(2.25)\n3,4\n", r"is '\(2.25\)'"),
+        ("1.5,(2.25)\n-3,4\n", r"is '\(2.25\)', but the table writes negatives as in '-3'"),
+        ("1.5,(-2.25)\n3,4\n", r"is '\(-2.25\)'"),
+        ("1.5,-2.25-\n3,4\n", "is '-2.25-'"),
+        ("a,b\n1,$1.50\n2,$2.50\n3,free\n", r"line 2, column 2 is '\$1.50'"),
+        ("a,b\n1,<b>1.5</b>\n2,<b>2.5</b>\n", "line 2, column 2 is '<b>1.5"),
+        ("a,b\n1,12 kg\n2,<0.5\n", "line 2.*kg'"),
+        ("a,b\n1,******\n2,******\n", "line 2, column 2"),
+        ("a,b,c\n1,NA,3\n2,NA,4\n", "line 2, column 2 is 'NA'"),
+        ("1,,3\n2,,4\n", "line 1, column 2 is empty"),
+        ('n,a\n"two\n\nlines",1\nx,2\ny,n/a\n', "line 6, column 2"),
+        ('a,b\n1,"2\n345"\n3,4\n', "line 2, column 2"),
         ("1_0,2\n3,4\n", "is '1_0'"),
         ("1,5;2\n2.5;3\n", "line 2, column 1 is '2.5', but the table's decimal mark is ','"),
         ("1,2,3\n4,5,6\n7,8", "line 3 ends after column 2.*cut off"),
@@ -185,6 +226,7 @@ def test_a_column_below_comments():
     assert_array_equal(cs.read_array("t.txt:3"), [1234.5, 6])
 
 
+@pytest.mark.filterwarnings("ignore:.*is empty, and is left out")
 def test_fuzzed_tables_are_read_or_refused_for_a_stated_cause():
     rng = random.Random(0)
     pieces = [*",,;;\t  \n\n\r\"'.-+eEij()#%|_0123456789\0é−１²", "nan", "sep=", "a", "1e999", "9" * 30, "True", "```"]
@@ -205,3 +247,60 @@ def test_fuzzed_tables_are_read_or_refused_for_a_stated_cause():
             outcome = "refused" if error.__cause__ is None else f"{error.__cause__!r} on {''.join(text)!r} {hints}"
         outcomes.add(outcome)
     assert outcomes - {"c"} == {"f", "refused"}
+
+
+LABELS = [
+    *("±", "→ left", "★★★", "(a)", "[x]", "_tmp", "@home", "😀", "38 ℃, 42 µm", "3M", "=A1+B1", "'", "", "a;b|c\td"),
+    *("<b>first</b>&nbsp;", "**first**", "`x`", "\x1b[32mfirst\x1b[0m", r"$\alpha_1$", 'a 5" disk', '"'),
+    *("two\nlines", "a\r\n\r\n# b", "ends\n", "run\n12", '"a"\n"b"'),
+]
+
+
+@pytest.mark.parametrize("separator", ",;\t")
+@pytest.mark.parametrize("place", [0, 1, 3], ids=["first", "inner", "last"])
+def test_a_column_of_labels_may_hold_anything(separator, place):
+    numbers = [*MATRIX, [7.5, 8, 9]]
+    for label in LABELS:
+        for odd_row in range(3):
+            rows = [["a", "b", "c"], *map(list, numbers)]
+            for k, row in enumerate(rows):
+                row.insert(place, label if k == odd_row + 1 else f"plain {'wxyz'[k]}")
+            text = io.StringIO()
+            csv.writer(text, delimiter=separator).writerows(rows)
+            assert_array_equal(read(text.getvalue()), numbers, err_msg=text.getvalue())
+
+
+@pytest.mark.parametrize("separator", ",|")
+@pytest.mark.parametrize(
+    ("encoding", "name", "label"),
+    [
+        *((page, "電圧", "ポンプ表") for page in ("cp932", "euc-jp", "iso2022_jp")),
+        ("gbk", "电压", "堡德億"),
+        ("big5", "電壓", "四會"),
+        ("cp949", "전압", "가나"),
+        ("cp1251", "Напряжение", "№ один"),
+    ],
+)
+def test_code_pages_with_other_scripts(encoding, name, label, separator):
+    text = f"n,{name},b,c\n{label},1.5,-2.25,1234.5\n{name},0.001,5,6\n".replace(",", separator)
+    assert_array_equal(read(text, encoding=encoding), MATRIX)
+    assert_array_equal(read(text, f":{name}", encoding), [1.5, 0.001])
+
+
+@pytest.mark.parametrize("encoding", ["cp932", "gbk", "cp949", "big5"])
+def test_wide_digits_in_a_code_page_are_not_taken_for_labels(encoding):
+    assert_array_equal(read("a,b\n１.５,2\n－３,4\n", encoding=encoding), [[1.5, 2], [-3, 4]])
+
+
+def test_labels_that_all_look_like_comments():
+    assert_array_equal(read("n,a,b\n#1,1.5,2\n#2,3,4\n", index=True), [[1.5, 2], [3, 4]])
+
+
+def test_an_empty_column_that_may_have_held_numbers_is_left_out_with_a_warning():
+    with pytest.warns(UserWarning, match=r"column 2 \('volts'\) of the table is empty"):
+        assert_array_equal(read("a,volts,c\n1,,2\n3,,4\n"), [[1, 2], [3, 4]])
+
+
+def test_a_row_of_totals_is_read_with_a_warning():
+    with pytest.warns(UserWarning, match="line 4 is labelled 'Total'"):
+        assert_array_equal(read("n,a\nx,1\ny,2\nTotal,3\n"), [1, 2, 3])

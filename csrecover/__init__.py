@@ -12,7 +12,7 @@ from ._result import ConvergenceWarning
 
 if TYPE_CHECKING:
     from . import datasets, operators, plot, psf
-    from .files import read_array, read_image, write_array, write_image
+    from .files import read_array, read_image, read_info, write_array, write_image
     from .imaging import blur, deblur, reconstruct
     from .metrics import isnr, psnr, snr, ssim
     from .monotone import solve_monotone
@@ -34,6 +34,7 @@ __all__ = [
     "psnr",
     "read_array",
     "read_image",
+    "read_info",
     "reconstruct",
     "recover",
     "recover_path",
@@ -47,7 +48,7 @@ __all__ = [
 # Names load on first use, so that importing the package does not wait for Numba or Matplotlib.
 _MODULES = ("datasets", "operators", "plot", "psf")
 _HOMES = {
-    "files": ("read_array", "read_image", "write_array", "write_image"),
+    "files": ("read_array", "read_image", "read_info", "write_array", "write_image"),
     "imaging": ("blur", "deblur", "reconstruct"),
     "metrics": ("isnr", "psnr", "snr", "ssim"),
     "monotone": ("solve_monotone",),

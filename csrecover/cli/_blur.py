@@ -6,7 +6,7 @@ import click
 
 from . import _options as option
 from ._outputs import Outputs
-from ._report import DONE, show, show_json
+from ._report import DONE, axes_line, show, show_json
 
 
 @click.command(
@@ -35,18 +35,20 @@ Examples:
 def blur(image: str, psf: str, output: str, depth: str | None, overwrite: bool, as_json: bool, **options: Any) -> int:
     """Blur IMAGE and add noise, under the same conventions as deblur."""
     from .. import imaging
+    from ..files._guards import sides
     from ._kernel import load_kernel
     from ._scene import Scene
 
     hints = option.table_hints(options)
     Outputs([image, psf], overwrite).claim_data(output)
     kernel = load_kernel(psf, options.pop("prepare_psf"), hints, options.pop("psf_zoom"), options.pop("per_channel"))
-    scene = Scene.load(image, kernel, hints, options.pop("frames"), options.pop("alpha"))
+    scene = Scene.load(image, kernel, hints, *map(options.pop, ("frames", "alpha", "axes")))
     scene.check_output(output, depth)
     blurred = imaging.blur(scene.image, scene.kernel, **scene.axes, **option.given(options))
-    export = scene.save(output, blurred, depth, overwrite)
+    export = scene.save(output, blurred, depth, overwrite, f"blur: kernel {sides(scene.kernel.shape)}")
+    record = scene.record()
     if as_json:
-        show_json({"input": image, "output": output, "image": scene.summary(), **export.record()})
+        show_json({"input": image, "output": output, **record, **export.record()})
     else:
-        show(f"{image} -> {output}", {"image": scene.summary(), "saved as": str(export)})
+        show(f"{image} -> {output}", {"image": record["image"], "axes": axes_line(record), "saved as": str(export)})
     return DONE

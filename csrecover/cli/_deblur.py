@@ -53,8 +53,8 @@ Examples:
 def deblur(images: tuple[str, ...], scheduler: str | None, csv_path: Path | None, as_json: bool, **options: Any) -> int:
     """Remove a known blur from each IMAGE: a photograph, a scan, a stack or a signal.
 
-    The noise level and the weights are chosen from the data. The result keeps the bit depth and the colour
-    profile. One bad file does not stop the rest.
+    The noise level and the weights are chosen from the data. The file's own axes say what is time, depth and
+    colour, and the result keeps its bit depth and its metadata. One bad file does not stop the rest.
     """
     from ._batch import run_here, run_on_cluster
     from ._job import Places, Plan, report
@@ -87,7 +87,7 @@ def deblur(images: tuple[str, ...], scheduler: str | None, csv_path: Path | None
             outputs.save_csv(csv_path, records)
     stopped = sum(not record["success"] for record in records) - failed
     if len(images) > 1 and not as_json:
-        click.echo(f"{len(images) - failed - stopped} restored, {stopped} not converged, {failed} failed")
+        click.echo(f"{len(records) - failed - stopped} restored, {stopped} not converged, {failed} failed")
     return BAD_INPUT if failed else NOT_CONVERGED if stopped else DONE
 
 

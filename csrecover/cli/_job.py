@@ -3,18 +3,20 @@
 Only the middle one may run on another machine, so a cluster needs no access to the files.
 """
 
+import re
 import time
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from ..files._formats import by_suffix
+from ..files._guards import sides
 from ..files._read import split_name
 from ..files._write import destination
 from . import _options as option
 from ._kernel import Kernel, load_kernel
 from ._outputs import Outputs
-from ._report import Record, show, status
+from ._report import Record, axes_line, show, status
 from ._scene import Reference, Scene, load_mask
 
 
@@ -44,6 +46,8 @@ class Places:
         if self.output_folder is None:
             return self.output
         file = split_name(image)[0]
+        if not self.suffix and (packed := re.fullmatch(r"(?i)(.+)(\.(?:fits|fit|fts))(?:(\.gz)|\.fz)", file.name)):
+            return str(self.output_folder / (packed[1] + _member(image) + packed[2] + (packed[3] or "")))
         own = file.suffix if by_suffix(Path(f"x{file.suffix}")) else ".npy"
         return str(self.output_folder / (_stem(image) + (f".{self.suffix.lstrip('.')}" if self.suffix else own)))
 
@@ -64,9 +68,12 @@ class Places:
 
 
 def _stem(image: str) -> str:
-    file, member = split_name(image)
-    tail = "".join(letter if letter.isalnum() else "_" for letter in member or "")
-    return f"{file.stem}-{tail}" if tail else file.stem
+    return split_name(image)[0].stem + _member(image)
+
+
+def _member(image: str) -> str:
+    tail = "".join(letter if letter.isalnum() else "_" for letter in split_name(image)[1] or "")
+    return f"-{tail}" if tail else ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,6 +96,7 @@ class Plan:
     hints: dict[str, Any]
     frames: bool
     alpha: bool | None
+    axes: str | None
     depth: str | None
     peak: float | None
     options: dict[str, Any]
@@ -100,11 +108,11 @@ class Plan:
         kernel = load_kernel(psf, prepare, hints, zoom, per_channel)
         if options["mask"] is not None:
             options["mask"] = load_mask(options["mask"], hints)
-        own = {name: options.pop(name) for name in ("frames", "alpha", "depth", "peak")}
+        own = {name: options.pop(name) for name in ("frames", "alpha", "axes", "depth", "peak")}
         return cls(places, outputs, kernel, hints, options=option.given(options), **own)
 
     def prepare(self, name: str) -> Job:
-        scene = Scene.load(name, self.kernel, self.hints, self.frames, self.alpha)
+        scene = Scene.load(name, self.kernel, self.hints, self.frames, self.alpha, self.axes)
         output, picture, truth = (
             self.places.output_of(name),
             self.places.picture_of(name),
@@ -115,11 +123,13 @@ class Plan:
         scene.check_output(output, self.depth)
         reference = None if truth is None else Reference.load(truth, scene, self.peak, self.hints)
         arguments = {"image": scene.image, "psf": scene.kernel, **scene.axes, **self.options}
+        if "mask" in arguments:
+            arguments["mask"] = scene.arranged(arguments["mask"])
         return Job(name, output, picture, scene, reference, arguments)
 
     def finish(self, job: Job, result: Any, seconds: float) -> Record:
         scene, reference = job.scene, job.reference
-        record: Record = {"input": job.name, "output": job.output, "image": scene.summary()}
+        record: Record = {"input": job.name, "output": job.output, **scene.record()}
         record |= {name: getattr(result, name) for name in ("success", "message", "noise", "lam", "nit", "tiles")}
         record |= {"noise_given": "noise" in self.options and not self.options["poisson"], "seconds": seconds}
         before, after = scene.colours(scene.image), scene.colours(result.image)
@@ -129,7 +139,8 @@ class Plan:
         if job.picture is not None:
             truth, peak = (None, None) if reference is None else (reference.image, reference.peak)
             figure = replace(result, image=after, _observed=before).plot(truth, data_range=peak)
-        export = scene.save(job.output, result.image, self.depth, self.outputs.overwrite)
+        history = f"deblur: kernel {sides(scene.kernel.shape)}, noise {result.noise:.4g}, lam {result.lam:.4g}"
+        export = scene.save(job.output, result.image, self.depth, self.outputs.overwrite, history)
         if job.picture is not None:
             self.outputs.save_picture(job.picture, figure)
             record["picture"] = str(job.picture)
@@ -153,6 +164,7 @@ def report(record: Record) -> None:
     tiles = f", {record['tiles']} tiles" * (record["tiles"] > 1)
     lines = {
         "image": record["image"],
+        "axes": axes_line(record),
         "noise": f"{noise}, lam {record['lam']:.4g}",
         "run": f"{status(record['success'], record['message'])}{tiles}, {record['seconds']:.2f} s",
     }

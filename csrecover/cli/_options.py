@@ -92,6 +92,7 @@ counts = together(
 )
 layout = together(
     flag("--frames", "The planes of a stack are separate images, not a volume."),
+    click.option("--axes", metavar="LETTERS", help="What the axes are, such as TYX or ZYXC.  [default: as stored]"),
     click.option("--alpha/--no-alpha", default=None, help="Whether the last channel is alpha.  [default: as stored]"),
 )
 smoothing = number("--smoothing", "Try 0.5 for a sharper result and 2 for a smoother one.  [default: 1]")

@@ -113,10 +113,12 @@ def _check_output(name: str, shape: tuple[int, ...], depth: str | None) -> None:
     import numpy as np
 
     from ..files._export import check_capacity
-    from ..files._write import destination, layout
+    from ..files._like import layout
+    from ..files._write import destination
 
+    kind = destination(name)[1]
     try:
-        check_capacity(destination(name)[1], layout(np.broadcast_to(0.0, shape), None), depth)
+        check_capacity(kind, layout(np.broadcast_to(0.0, shape), None, kind), depth)
     except ValueError as error:
         raise ValueError(f"{name}: {error}") from None
 

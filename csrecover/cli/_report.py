@@ -53,5 +53,10 @@ def plain(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
+def axes_line(record: Record) -> str:
+    """How the axes were taken, unless there is only one way."""
+    return "" if record["axes"] in ("X", "YX") else str(record["taken_as"])
+
+
 def status(success: bool, message: str) -> str:
     return message if success else f"NOT CONVERGED, {message}"

@@ -5,74 +5,96 @@ from typing import Any
 
 import numpy as np
 
-from .. import metrics
+from .. import __version__, metrics
 from .._checks import Array, finite_array, number
+from ..files._axes import Arrangement
 from ..files._contents import Contents
 from ..files._export import Export, check_capacity
 from ..files._guards import sides
+from ..files._like import layout
 from ..files._read import load_dense
-from ..files._write import destination, layout, save_image
+from ..files._write import destination, save_image
+from ._axes import check_fit, settle
 from ._kernel import Kernel
 from ._report import Record
 
 
 @dataclass(frozen=True, eq=False)
 class Scene:
-    contents: Contents  # `channels` is settled.
+    contents: Contents  # as the file has them
+    arrangement: Arrangement
+    reason: str  # for the arrangement
+    image: Array  # arranged
     kernel: Array
-    frames: bool
     alpha: bool  # Whether the last channel passes through unchanged
     per_channel: bool = False
 
     @classmethod
     def load(
-        cls, name: str, blur: Kernel, hints: dict[str, Any], frames: bool = False, alpha: bool | None = None
+        cls,
+        name: str,
+        blur: Kernel,
+        hints: dict[str, Any],
+        frames: bool = False,
+        alpha: bool | None = None,
+        axes: str | None = None,
     ) -> "Scene":
         contents = load_dense(name, **hints)
-        image = contents.flattened()
-        if blur.per_channel:
-            kernels = blur.of(image.ndim)
-            alpha = kernels.shape[-1] == image.shape[-1] - 1 and contents.alpha if alpha is None else alpha
-            return cls(replace(contents, array=image, channels=True), kernels, frames, alpha, per_channel=True)
-        if contents.channels is None:  # A bare array. A short last axis holds channels, unless the kernel spans it.
-            axes = image.ndim - frames
-            short = axes > 2 and image.shape[-1] <= min(4, *image.shape[frames:])
-            channels = blur.of(axes - short).ndim == axes - 1 and image.shape[-1] == min(image.shape[frames:])
-            usual_alpha = channels and axes == 3 and image.shape[-1] in (2, 4)
-            contents = replace(contents, array=image, channels=channels, alpha=usual_alpha)
-        axes = image.ndim - frames - bool(contents.channels)
-        if axes < 1:
-            raise ValueError(f"{name}: an array of shape {image.shape} is too small for this")
-        kernel = blur.of(axes)
-        if kernel.ndim != axes:
-            remedy = "; for a stack of separate images add --frames" if kernel.ndim == axes - 1 > 1 else ""
-            raise ValueError(
-                f"{name}: a {kernel.ndim}-D kernel does not fit {axes}-D data ({sides(image.shape)}){remedy}"
-            )
-        return cls(contents, kernel, frames, contents.alpha if alpha is None else alpha)
+        try:
+            contents, letters, reason = settle(name, replace(contents, array=contents.flattened()), blur, frames, axes)
+            arrangement = Arrangement(contents.array.shape, letters)
+            check_fit(arrangement, blur)
+        except ValueError as error:
+            raise ValueError(f"{name}: {error}") from None
+        image, kernel = arrangement.arrange(contents.array), blur.of(len(arrangement.blurred))
+        if alpha is None:
+            spare = not blur.per_channel or kernel.shape[-1] == image.shape[-1] - 1
+            alpha = contents.alpha and letters.endswith("C") and spare
+        return cls(contents, arrangement, reason, image, kernel, alpha, blur.per_channel)
 
     @property
-    def image(self) -> Array:
-        return np.asarray(self.contents.array)
+    def frames(self) -> bool:
+        return self.arrangement.count > 1
 
     @property
     def axes(self) -> dict[str, Any]:
         """The arguments that tell `blur` and `deblur` about the axes."""
         return {"frames": self.frames, "alpha": self.alpha, "per_channel": self.per_channel}
 
-    def summary(self) -> str:
-        profile = "colour profile" if self.contents.profile else ""
-        facts = f"{sides(self.image.shape)} {self.image.dtype}", "alpha" * self.alpha, profile
-        return ", ".join(filter(None, (*facts, self.contents.note, f"kernel {sides(self.kernel.shape)}")))
+    def record(self) -> Record:
+        """The image, and how its axes were taken."""
+        contents, profile = self.contents, "colour profile" if self.contents.profile else ""
+        facts = f"{sides(contents.array.shape)} {self.image.dtype}", "alpha" * self.alpha, profile, contents.note
+        names = f" ({', '.join(contents.channel_names)})" if len(contents.channel_names) > 1 else ""
+        return {
+            "image": ", ".join(filter(None, (*facts, f"kernel {sides(self.kernel.shape)}"))),
+            "axes": self.arrangement.axes,
+            "taken_as": f"{self.arrangement.axes}, {self.reason}: {self.arrangement}{names}",
+        }
+
+    def arranged(self, array: Array, axes: str | None = None) -> Array:
+        """A mask or a reference in the order of `image`, if it has the file's shape with or without channels.
+
+        Where its own file has the same `axes` in another order, they decide.
+        """
+        own = self.contents.axes or self.arrangement.axes
+        if axes and sorted(axes) == sorted(own) and len(set(axes)) == len(axes) == array.ndim:
+            array = array.transpose([axes.index(letter) for letter in own])
+        for arrangement in (self.arrangement, self.arrangement.without_channels()):
+            if array.shape == arrangement.shape:
+                return arrangement.arrange(array)
+        return array
 
     def check_output(self, name: str, depth: str | None) -> None:
+        kind = destination(name)[1]
         try:
-            check_capacity(destination(name)[1], layout(self.image, self.contents), depth)
+            check_capacity(kind, layout(self.contents.array, self.contents, kind), depth)
         except ValueError as error:
             raise ValueError(f"{name}: {error}") from None
 
-    def save(self, name: str, image: Array, depth: str | None, overwrite: bool) -> Export:
-        return save_image(name, image, self.contents, depth, None, overwrite)
+    def save(self, name: str, image: Array, depth: str | None, overwrite: bool, history: str) -> Export:
+        source = replace(self.contents, history=f"csrecover {__version__} {history}")
+        return save_image(name, self.arrangement.put_back(image), source, depth, None, overwrite)
 
     def colours(self, image: Array) -> Array:
         return image[..., :-1] if self.alpha and image.shape == self.image.shape else image
@@ -88,7 +110,9 @@ class Reference:
 
     @classmethod
     def load(cls, name: str, scene: Scene, peak: float | None, hints: dict[str, Any]) -> "Reference":
-        stored, observed = scene.colours(load_dense(name, **hints).flattened()), scene.colours(scene.image)
+        contents = load_dense(name, **hints)
+        stored = scene.colours(scene.arranged(contents.flattened(), contents.axes))
+        observed = scene.colours(scene.image)
         if stored.shape != observed.shape:
             raise ValueError(f"{name}: the reference is {sides(stored.shape)} and the image {sides(observed.shape)}")
         truth, scale = finite_array(name, stored), 1.0

@@ -167,5 +167,7 @@ def _image_problem(image: str, psf: str, reference: str | None, options: dict[st
 
     hints = option.table_hints(options)
     scene = Scene.load(image, load_kernel(psf, options.pop("prepare_psf"), hints), hints)
+    if scene.frames:
+        raise ValueError(f"{image}: it holds {scene.arrangement}, and compare takes one")
     truth = None if reference is None else Reference.load(reference, scene, None, hints).image
     return {"A": scene.colours(scene.image), "psf": scene.kernel, "reference": truth, "alpha": False}

@@ -1,7 +1,19 @@
 """What a reader returns and a writer takes: the numbers, and what the file says about them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
+
+
+@dataclass(frozen=True, eq=False)
+class TiffStyle:
+    """How a TIFF file was laid out and described, for writing another like it."""
+
+    flavour: str = "plain"  # or "imagej" or "ome"
+    letters: str = ""  # tifffile's names for the axes, in the array's order; S is for the samples of a pixel
+    channel_place: int = -1  # Where the array's last axis stands in the file
+    resolution: tuple[Any, Any, int] | None = None  # The tags for X and Y, and their unit
+    metadata: dict[str, Any] = field(default_factory=dict)  # ImageJ's, or tifffile's own
+    xml: str | None = None  # OME's, as long as it is true of the array
 
 
 @dataclass(frozen=True, eq=False)
@@ -12,7 +24,15 @@ class Contents:
     padded: bool = False  # The format has no 1-D arrays, so a single row or column may stand for a vector
     profile: bytes | None = None  # ICC colour profile
     colour_chunks: tuple[tuple[bytes, bytes], ...] = ()  # PNG's other ways to state a colour space
+    axes: str | None = None  # A letter of `_axes.MEANINGS` for each axis; None where the format does not say
+    spacing: dict[str, tuple[float, str]] = field(default_factory=dict)  # The step along an axis, and its unit
+    channel_names: tuple[str, ...] = ()
+    white: int | None = None  # The top of the scale, where the file states one below that of its type
+    exif: bytes | None = None
+    tiff: TiffStyle | None = None
     fits_header: Any = None
+    fits_extensions: tuple[Any, ...] = ()  # The tables that the header's world coordinates refer to
+    history: str = ""  # What was done to the pixels, for a format that keeps a log
     rate: int | None = None  # Samples per second
     camera: bool = False  # Whether its EXIF data name a camera or an exposure
     note: str = ""  # A conversion made in reading that a report should mention

@@ -7,7 +7,7 @@ import numpy as np
 from .._checks import Array, require_finite
 from ..metrics import peak
 from ._contents import Contents
-from ._formats import FITS, PNG, TIFF, WAV, Format
+from ._formats import FITS, PNG, PNM, TIFF, WAV, Format
 
 DEPTHS = {"8": np.uint8, "16": np.uint16, "float": np.float32}
 _SCALES = (1.0, 255.0, 65535.0)
@@ -20,6 +20,7 @@ class Export(NamedTuple):
     white: float | None = None  # The value that became the type's largest; None if the values were not rescaled
     clipped: int = 0
     size: int = 1
+    top: int | None = None  # The file's largest value, if that is below the type's
 
     def record(self) -> dict[str, Any]:
         return {"dtype": self.dtype, "white": self.white, "clipped": self.clipped}
@@ -52,9 +53,10 @@ def check_capacity(kind: Format, layout: Contents, depth: str | None) -> None:
 
 
 def quantised(
-    image: Array, kind: Format, source: Array | None, depth: str | None, white: float | None
+    image: Array, kind: Format, like: Contents | None, depth: str | None, white: float | None
 ) -> tuple[Array, Export]:
-    """`image` as it is to be stored. It is in the units of `source`, whose depth it keeps if the format can."""
+    """`image` as it is to be stored. It is in the units of `like`, whose depth it keeps if the format can."""
+    source, stated = (None, None) if like is None else (like.array, like.white)
     origin = (image if source is None else source).dtype
     dtype: np.dtype[Any] | None = None
     if depth is not None:
@@ -68,7 +70,10 @@ def quantised(
     require_finite("image", image)
     if dtype is not None and depth is None and white is None:
         return _rounded(image, dtype, None)
-    white = white or _white(image, source)
+    if stated and white is None and depth is None and kind is PNM and image.ndim == 2:
+        return _rounded(image, np.dtype(np.uint16), None, stated)
+    shrunk = depth == "8" or (dtype is None and not _holds_16_bits(kind, image))
+    white = white or (stated if shrunk else None) or _white(image, source)
     if dtype is None:
         shallow = origin == np.uint8 or (white in _SCALES[:2] and origin != np.uint16 and source is None)
         dtype = np.dtype(np.uint16 if _holds_16_bits(kind, image) and not shallow else np.uint8)
@@ -76,7 +81,7 @@ def quantised(
 
 
 def _holds_16_bits(kind: Format, image: Array) -> bool:
-    return kind is PNG or (kind.name == "PNM" and image.ndim == 2)
+    return kind is PNG or (kind is PNM and image.ndim == 2)
 
 
 def _white(image: Array, source: Array | None) -> float:
@@ -92,11 +97,11 @@ def _white(image: Array, source: Array | None) -> float:
     return top if top in _SCALES else largest
 
 
-def _rounded(image: Array, dtype: np.dtype[Any], white: float | None) -> tuple[Array, Export]:
-    if image.dtype == dtype and white is None:
+def _rounded(image: Array, dtype: np.dtype[Any], white: float | None, top: int | None = None) -> tuple[Array, Export]:
+    if image.dtype == dtype and white is None and top is None:
         return image, Export(dtype.name)
-    limits = np.iinfo(dtype)
-    levels = np.multiply(image, 1 if white is None else limits.max / white, dtype=np.result_type(image, dtype, "f4"))
+    lowest, highest = np.iinfo(dtype).min, top or np.iinfo(dtype).max
+    levels = np.multiply(image, 1 if white is None else highest / white, dtype=np.result_type(image, dtype, "f4"))
     np.rint(levels, out=levels)
-    clipped = int(np.count_nonzero(levels < limits.min) + np.count_nonzero(levels > limits.max))
-    return levels.clip(limits.min, limits.max, out=levels).astype(dtype), Export(dtype.name, white, clipped, image.size)
+    clipped = int(np.count_nonzero(levels < lowest) + np.count_nonzero(levels > highest))
+    return levels.clip(lowest, highest, out=levels).astype(dtype), Export(dtype.name, white, clipped, image.size, top)

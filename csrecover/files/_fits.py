@@ -1,6 +1,7 @@
 """FITS images through Astropy. Rows keep the order in which they are stored."""
 
 import gzip
+import math
 import os
 import warnings
 from io import BytesIO
@@ -9,13 +10,14 @@ from typing import IO, Any
 
 import numpy as np
 
+from ._axes import unnamed
 from ._contents import Contents
-from ._guards import Unreadable, cut_off, limit_pixels, optional, pick, sides
+from ._fits_header import DISTORTION_TABLES, STALE, axes_of, inherited, name_axes, needed_extensions
+from ._guards import Unreadable, cut_off, limit_pixels, limit_values, optional, pick, sides
 
 fits = optional("astropy.io.fits", "fits", "a FITS file")
 
-# Cards that describe the stored numbers, and would be false of new ones.
-_STALE = ("BSCALE", "BZERO", "BLANK", "DATAMIN", "DATAMAX", "CHECKSUM", "DATASUM")
+_TINY = 1 / 16  # An extension of at most this share of a picture's pixels is a preview, a kernel or a table.
 
 
 def read(path: Path, kind: str, name: str | None) -> Contents:
@@ -23,16 +25,24 @@ def read(path: Path, kind: str, name: str | None) -> Contents:
         warnings.filterwarnings("ignore", module="astropy")  # About cards that bend the standard
         with path.open("rb") as stream, fits.open(stream, memmap=False, lazy_load_hdus=False) as units:
             _check_length(path, units[-1])
-            names = [unit.name for unit in units]
-            images = {
-                unit.name if unit.name and names.count(unit.name) == 1 else str(number): unit
-                for number, unit in enumerate(units)
-                if unit.is_image and unit.shape
-            }
-            members = {key: sides(unit.shape) for key, unit in images.items()}
-            unit = images[pick(members, name and name.upper(), "image")]
+            number, note = _chosen(units, name and name.upper())
+            unit = units[number]
             limit_pixels(unit.shape)
-            return Contents(np.asarray(unit.data), fits_header=unit.header.copy(strip=True))
+            summed = isinstance(unit, fits.CompImageHDU) or "CHECKSUM" in unit.header or "DATASUM" in unit.header
+            header = inherited(unit, units[0])
+            needed = needed_extensions(header)
+            tables = [other for other in units[1:] if other.name in needed and other is not unit]
+            limit_values([sum(table.size for table in tables)])
+            pixels, extensions = np.asarray(unit.data), tuple(table.copy() for table in tables)
+        failed = _failed_sum(path, number) if summed else None
+    if failed:
+        warnings.warn(f"{path}: {failed}", stacklevel=5)
+    axes = axes_of(header, pixels.shape)
+    if axes == "CYX" and "CTYPE3" not in header:
+        note = ", ".join(filter(None, (note, "three planes taken for colours")))
+    channels = True if axes and axes.endswith("C") else None
+    alpha = bool(channels) and header.get("ALPHA") is True
+    return Contents(pixels, channels, alpha, axes=axes, fits_header=header, fits_extensions=extensions, note=note)
 
 
 def write(stream: IO[bytes], kind: str, contents: Contents, *, suffix: str, name: str | None) -> None:
@@ -40,12 +50,46 @@ def write(stream: IO[bytes], kind: str, contents: Contents, *, suffix: str, name
     if array.dtype.kind == "c":
         raise ValueError("a FITS image cannot hold complex numbers; use .npy or .mat")
     header = fits.Header() if contents.fits_header is None else contents.fits_header.copy()
-    for card in _STALE:
-        header.remove(card, ignore_missing=True)
+    for card in STALE:
+        header.remove(card, ignore_missing=True, remove_all=True)
+    if contents.history:
+        header.add_history(contents.history.encode("unicode_escape").decode())
+        if contents.axes and (axes_of(header, array.shape) or unnamed(array.ndim, False)) != contents.axes:
+            name_axes(header, contents.axes)
+            if contents.alpha:
+                header["ALPHA"] = True, "the last channel is opacity"
     stored = {"b1": np.uint8, "f2": np.float32}.get(array.dtype.str[1:], array.dtype)
+    units = fits.HDUList([fits.PrimaryHDU(np.atleast_1d(array).astype(stored), header), *contents.fits_extensions])
     buffer = BytesIO()
-    fits.PrimaryHDU(np.atleast_1d(array).astype(stored), header).writeto(buffer, output_verify="silentfix+ignore")
-    stream.write(buffer.getbuffer())
+    units.writeto(buffer, output_verify="silentfix+ignore")
+    stream.write(gzip.compress(buffer.getbuffer(), 6, mtime=0) if suffix == ".gz" else buffer.getbuffer())
+
+
+def _chosen(units: Any, name: str | None) -> tuple[int, str]:
+    """The number of the unit to read, and a note if it was preferred to others."""
+    names = [unit.name for unit in units]
+    numbers = [number for number, unit in enumerate(units) if unit.is_image and unit.shape]
+    keys = {names[k] if names[k] and names.count(names[k]) == 1 else str(k): k for k in numbers}
+    if name is None and len(numbers) > 1:
+        sizes = {key: math.prod(units[k].shape) for key, k in keys.items() if names[k] not in DISTORTION_TABLES}
+        large = [key for key, size in sizes.items() if size > _TINY * max(sizes.values())]
+        if len(large) == 1 and len(units[keys[large[0]]].shape) > 1:
+            return keys[large[0]], f"extension {large[0]}"
+    aliases = {alias: k for k in numbers for alias in (str(k), f"{names[k]},{units[k].ver}")}
+    if name in aliases and name not in keys:
+        return aliases[name], ""
+    return keys[pick({key: sides(units[k].shape) for key, k in keys.items()}, name, "image")], ""
+
+
+def _failed_sum(path: Path, number: int) -> str | None:
+    """The sums are those of the bytes as they are stored, so the unit is opened again without decoding."""
+    raw = {"memmap": False, "disable_image_compression": True, "do_not_scale_image_data": True}
+    with path.open("rb") as stream, fits.open(stream, **raw) as units:
+        if units[number].verify_datasum() == 0:
+            return "the pixels do not match their checksum (DATASUM), so they were changed or damaged"
+        if units[number].verify_checksum() == 0:
+            return "the checksum (CHECKSUM) fails, so the header or the pixels were changed or damaged"
+    return None
 
 
 def _check_length(path: Path, last: Any) -> None:

@@ -25,7 +25,8 @@ class Format(NamedTuple):
 PNG = Format("PNG", "_photo", (".png",), rb"\x89PNG\r\n\x1a\n", picture=True)
 JPEG = Format("JPEG", "_photo", (".jpg", ".jpeg"), rb"\xff\xd8\xff", picture=True)
 TIFF = Format("TIFF", "_tiff", (".tif", ".tiff"), rb"II[*+]\0|MM\0[*+]", picture=True, members=True)
-FITS = Format("FITS", "_fits", (".fits", ".fit", ".fts"), rb"SIMPLE  =", members=True)
+PNM = Format("PNM", "_photo", (".pgm", ".ppm", ".pbm", ".pnm"), rb"P[1-6]\s+(#[^\n]*\n\s*)*\d+ +\d+\s", picture=True)
+FITS = Format("FITS", "_fits", (".fits", ".fit", ".fts", ".fits.gz", ".fit.gz", ".fts.gz"), rb"SIMPLE  =", members=True)
 MAT = Format("MAT", "_mat", (".mat",), rb".{124}(\0[\1\2]IM|[\1\2]\0MI)", members=True)
 WAV = Format("WAV", "_wav", (".wav",), rb"(RIFF|RIFX|RF64)....WAVE")
 MARKET = Format("Matrix Market", "_market", (".mtx", ".mtx.gz"))
@@ -37,7 +38,7 @@ FORMATS = (
     Format("WebP", "_photo", (".webp",), rb"RIFF....WEBP", picture=True),
     Format("BMP", "_photo", (".bmp",), rb"BM....\0\0\0\0", picture=True),
     Format("GIF", "_photo", (".gif",), rb"GIF8[79]a", picture=True),
-    Format("PNM", "_photo", (".pgm", ".ppm", ".pbm", ".pnm"), rb"P[1-6]\s+(#[^\n]*\n\s*)*\d+ +\d+\s", picture=True),
+    PNM,
     FITS,
     Format("NPY", "_numpy", (".npy",), rb"\x93NUMPY"),
     Format("NPZ", "_numpy", (".npz",), rb"PK\x03\x04|PK\x05\x06", members=True),
@@ -67,6 +68,8 @@ def by_suffix(path: Path) -> Format | None:
 def identify(path: Path) -> Format:
     """The format of an existing file. A suffix that names no format, such as .dat, is no obstacle."""
     named, found = by_suffix(path), _by_content(path)
+    if (found is None or (found is TABLE and named is not None and named.picture)) and _starts_as_pnm(path):
+        found = PNM
     if found is None and named is MAT:
         return MAT  # Version 4 has no signature.
     if found is None:
@@ -78,6 +81,12 @@ def identify(path: Path) -> Format:
         assert named is not None
         raise Unreadable(f"the content is {found.name}, not {named.name}; its usual suffix is {found.suffixes[0]}")
     return found
+
+
+def _starts_as_pnm(path: Path) -> bool:
+    """A header with a number on each line looks like a column named P2, so it counts only where no table is likely."""
+    with path.open("rb") as stream:
+        return re.match(rb"P[1-6]\s+[#\d]", stream.read(_HEAD)) is not None
 
 
 def _by_content(path: Path) -> Format | None:

@@ -1,5 +1,7 @@
 """PNG, JPEG and the other everyday formats through Pillow, and through PyPNG the PNGs that Pillow would spoil."""
 
+import os
+import struct
 import warnings
 import zlib
 from contextlib import suppress
@@ -13,13 +15,17 @@ import png
 from PIL import Image
 
 from .._checks import Array
+from . import _exif
+from ._calibration import dots_per_inch, spacing_of
 from ._colour import cmyk_to_rgb, fitting_profile, upright, without_false_colour
 from ._contents import Contents
-from ._guards import Unreadable, limit_pixels
+from ._guards import Unreadable, cut_off, limit_pixels
 
 _PLUGINS = {"PNG": "Png", "JPEG": "Jpeg", "WebP": "WebP", "BMP": "Bmp", "GIF": "Gif", "PNM": "Ppm"}
 _COLOUR_CHUNKS = (b"gAMA", b"cHRM", b"sRGB", b"cICP")
-_ORIENTATION, _MAKE_AND_MODEL, _EXIF, _EXPOSURE_TIME = 0x0112, (0x010F, 0x0110), 0x8769, 0x829A
+_WITH_EXIF = ("JPEG", "PNG", "WebP")
+_LONGEST_JPEG_EXIF = 65533
+_INCH = 0.0254  # metres
 _AFTER_PNG_HEADER = 33
 _SAVE_OPTIONS: dict[str, dict[str, Any]] = {
     "JPEG": {"quality": 95, "subsampling": "4:4:4"},
@@ -40,8 +46,11 @@ def read(path: Path, kind: str, name: str | None) -> Contents:
         profile, note, from_palette = image.info.get("icc_profile"), "", image.mode == "P"
         if frames > 1 and kind == "PNG" and chunks[b"IHDR"][8] == 16 and image.mode != "I;16":
             raise Unreadable("an animated PNG in 16-bit colour would lose its low bits; convert it to TIFF")
+        white = _deep_maxval(image)
         if frames > 1:
             pixels = _animation(image, frames)
+        elif white:
+            pixels = _deep_pgm(image, stream, white)
         elif kind == "PNG" and _beyond_pillow(chunks):
             pixels = _exact_png(path)
         elif image.mode == "CMYK":
@@ -50,12 +59,11 @@ def read(path: Path, kind: str, name: str | None) -> Contents:
             pixels = _still(image)
         if from_palette and not profile:
             pixels = without_false_colour(pixels)
-        if kind == "PNG":  # Pillow would decode the pixels a second time to look for this chunk.
-            (exif := Image.Exif()).load(chunks.get(b"eXIf", b""))
-        else:
-            exif = image.getexif()
-        camera = any(tag in exif for tag in _MAKE_AND_MODEL) or _EXPOSURE_TIME in exif.get_ifd(_EXIF)
-        pixels = upright(pixels, exif.get(_ORIENTATION), row_axis=int(frames > 1))
+        # Pillow would decode a PNG's pixels a second time to look for its chunk.
+        raw = chunks.get(b"eXIf") if kind == "PNG" else image.info.get("exif")
+        exif = _exif.parsed(raw or b"") if kind == "PNG" else image.getexif()
+        camera, orientation = _exif.names_a_camera(exif), exif.get(_exif.ORIENTATION)
+        pixels = upright(pixels, orientation, row_axis=int(frames > 1))
     count = pixels.shape[-1] if pixels.ndim > 2 + (frames > 1) else 1
     return Contents(
         pixels,
@@ -63,6 +71,10 @@ def read(path: Path, kind: str, name: str | None) -> Contents:
         alpha=count in (2, 4),
         profile=fitting_profile(profile, count > 2),
         colour_chunks=tuple((tag, chunks[tag]) for tag in _COLOUR_CHUNKS if tag in chunks),
+        axes="T" * (frames > 1) + "YX" + "C" * (count > 1),
+        spacing=spacing_of(image.info.get("dpi", ()), "inch", orientation),
+        white=white if white and pixels.max() <= white else None,
+        exif=raw,
         camera=camera,
         note=note,
     )
@@ -71,9 +83,15 @@ def read(path: Path, kind: str, name: str | None) -> Contents:
 def write(stream: IO[bytes], kind: str, contents: Contents, *, suffix: str, name: str | None) -> None:
     """The array is one image, of a depth and with channels that the format holds."""
     pixels = contents.array
+    if kind == "PNM" and contents.white:
+        stream.write(b"P5\n%d %d\n%d\n" % (*pixels.shape[::-1], contents.white) + pixels.astype(">u2").tobytes())
+        return
+    exif = _exif.encoded(contents, _LONGEST_JPEG_EXIF if kind == "JPEG" else None) if kind in _WITH_EXIF else b""
+    dpi = dots_per_inch(contents.spacing)
     if kind != "PNG":
         profile = fitting_profile(contents.profile, pixels.ndim == 3 or kind == "WebP")  # WebP has no grey.
         options = _SAVE_OPTIONS.get(kind, {}) | ({"icc_profile": profile} if profile else {})
+        options |= ({"exif": exif} if exif else {}) | ({"dpi": dpi} if dpi else {})
         Image.fromarray(pixels).save(stream, _PLUGINS[kind], **options)
         return
     buffer = BytesIO()
@@ -89,7 +107,30 @@ def write(stream: IO[bytes], kind: str, contents: Contents, *, suffix: str, name
         png.write_chunk(stream, b"iCCP", b"ICC profile\0\0" + zlib.compress(contents.profile))
     for tag, data in contents.colour_chunks:
         png.write_chunk(stream, tag, data)
+    if dpi:
+        png.write_chunk(stream, b"pHYs", struct.pack(">2IB", *(round(dots / _INCH) for dots in dpi), 1))
+    if exif:
+        png.write_chunk(stream, b"eXIf", exif.removeprefix(b"Exif\0\0"))
     stream.write(encoded[_AFTER_PNG_HEADER:])
+
+
+def _deep_maxval(image: Any) -> int | None:
+    """The white of a PGM file of 9 to 15 bits, whose values Pillow would stretch to 16."""
+    if image.format != "PPM" or image.mode != "I" or image.tile[0][0] == "raw":
+        return None
+    maxval = int(image.tile[0][3][-1])
+    return maxval if maxval < 65535 else None
+
+
+def _deep_pgm(image: Any, stream: IO[bytes], maxval: int) -> Array:
+    decoder, _, start, _ = image.tile[0]
+    if decoder == "ppm_plain":  # Stretching merges no two values, so it can be undone.
+        return np.rint(np.asarray(image) * (maxval / 65535)).astype(np.uint16)
+    end, size = start + 2 * image.height * image.width, stream.seek(0, os.SEEK_END)
+    if size < end:
+        raise cut_off(end, size)
+    stream.seek(start)
+    return np.frombuffer(stream.read(end - start), ">u2").reshape(image.height, image.width)
 
 
 def _still(image: Any) -> Array:

@@ -30,7 +30,8 @@ def read_image(path: PathLike) -> Array:
         The pixels in the file's own type and units: uint8, uint16, float32 and so on. Channels come last
         (grey and alpha, RGB, or RGB and alpha) and the planes of a stack first. The image is turned upright
         as its EXIF orientation says, palettes and CMYK become RGB, and depths under 8 bits become 0–255.
-        A single row or column keeps both of its axes.
+        A single row or column keeps both of its axes, and a FITS cube the order of its file. `read_info` says what
+        each axis is.
 
     Raises
     ------

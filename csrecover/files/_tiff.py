@@ -5,7 +5,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 import tifffile
@@ -14,22 +14,24 @@ from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
 from .._checks import Array
 from ._colour import cmyk_to_rgb, fitting_profile, full_scale, same_type, upright, without_false_colour
 from ._contents import Contents
-from ._guards import Unreadable, cut_off, limit_pixels, limit_values, optional, pick, sides
+from ._guards import Unreadable, limit_pixels, limit_values, optional, pick, sides
+from ._tiff_checks import check_claims, check_pages
+from ._tiff_meaning import described
+from ._tiff_write import write
 
-_GREY = (PHOTOMETRIC.MINISBLACK, PHOTOMETRIC.MINISWHITE)
-_KNOWN = (*_GREY, PHOTOMETRIC.RGB, PHOTOMETRIC.PALETTE, PHOTOMETRIC.SEPARATED)
-_JPEG = (COMPRESSION.JPEG, COMPRESSION.OJPEG)  # tifffile decodes their YCbCr to RGB.
+__all__ = ["read", "write"]
 
 
 def read(path: Path, kind: str, name: str | None) -> Contents:
     with _errors_raised(), tifffile.TiffFile(path) as file:
+        check_claims(file)
         parts = _chosen(file, name)
         page, axes, shape = parts[0].keyframe, parts[0].axes, parts[0].shape
         if len(parts) > 1:
             axes, shape = "I" + axes, (len(parts), *shape)
         limit_pixels([side for side, axis in zip(shape, axes, strict=True) if axis != "S"])
         limit_values(shape)
-        _check(parts)
+        check_pages(parts)
         try:
             pixels = np.stack([part.asarray() for part in parts]) if len(parts) > 1 else parts[0].asarray()
         except (ValueError, KeyError, ImportError, NotImplementedError) as error:
@@ -41,22 +43,7 @@ def read(path: Path, kind: str, name: str | None) -> Contents:
             axes += "S" * (pixels.ndim - len(axes))
         elif isinstance(page.bitspersample, int) and page.bitspersample < 8:
             pixels = np.rint(pixels * np.float32(255 / (2**page.bitspersample - 1))).astype(np.uint8)
-        return _interpreted(pixels, axes, page)
-
-
-def write(stream: IO[bytes], kind: str, contents: Contents, *, suffix: str, name: str | None) -> None:
-    pixels = contents.array
-    count = pixels.shape[-1] if contents.channels else 1
-    colour = count - contents.alpha == 3
-    extras = ["unspecified"] * (count - (3 if colour else 1) - contents.alpha) + ["unassalpha"] * contents.alpha
-    tifffile.imwrite(
-        stream,
-        pixels,
-        photometric="rgb" if colour else "minisblack",
-        planarconfig="contig" if count > 1 else None,
-        extrasamples=extras or None,
-        iccprofile=contents.profile,
-    )
+        return described(_interpreted(pixels, axes, page), axes, file, parts)
 
 
 @contextmanager
@@ -89,21 +76,6 @@ def _chosen(file: Any, name: str | None) -> list[Any]:
     if name is None and len({(part.shape, part.dtype, part.keyframe.photometric) for part in series}) == 1:
         return list(series)
     return [series[int(pick({str(k): sides(part.shape) for k, part in enumerate(series, 1)}, name, "image")) - 1]]
-
-
-def _check(parts: list[Any]) -> None:
-    first = parts[0].keyframe
-    if first.photometric not in _KNOWN and not (first.photometric == PHOTOMETRIC.YCBCR and first.compression in _JPEG):
-        space = getattr(first.photometric, "name", first.photometric)
-        raise Unreadable(f"the colour space is {space}; export the image as RGB or grey")
-    for page in (page for part in parts for page in part):
-        if page is None:
-            raise Unreadable("some planes of the stack are missing, or lie in other files")
-        end = max(
-            (start + count for start, count in zip(page.dataoffsets, page.databytecounts, strict=False)), default=0
-        )
-        if end > page.parent.filehandle.size:
-            raise cut_off(end, page.parent.filehandle.size)
 
 
 def _interpreted(pixels: Array, axes: str, page: Any) -> Contents:

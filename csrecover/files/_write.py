@@ -11,11 +11,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import Array, choice, integer, number, numeric
-from ._colour import fitting_profile
 from ._contents import Contents
 from ._export import DEPTHS, Export, check_capacity, quantised
 from ._formats import FORMATS, MARKET, MAT, Format, by_suffix
 from ._guards import limit_values
+from ._like import layout, rescaled
 from ._output import check_target, replacing
 from ._read import PathLike, load_dense, split_name
 
@@ -34,12 +34,14 @@ def write_image(
     Parameters
     ----------
     path : str or path
-        Ends in .png, .tif, .jpg, .webp, .bmp, .gif, .pgm, .ppm or .fits, or in a suffix of `write_array`.
+        Ends in .png, .tif, .jpg, .webp, .bmp, .gif, .pgm, .ppm, .fits or .fits.gz, or in a suffix of `write_array`.
+        A name that ends in .ome.tif gives OME-TIFF.
     image : array_like
-        With three or more axes, a last axis of 2, 3 or 4 holds channels: grey and alpha, RGB, or RGB and alpha.
+        Its axes are those of `like`. Failing that, with three or more axes, a last axis of 2, 3 or 4 holds channels:
+        grey and alpha, RGB, or RGB and alpha.
     like : str or path, optional
-        The file that `image` was made from, and in whose units it is. Its bit depth, colour profile and FITS
-        header are kept, as far as the new format allows.
+        The file that `image` was made from, and in whose units it is. Its bit depth, axes, pixel sizes, channel
+        names, colour profile, EXIF data and FITS header are kept, as far as the new format allows.
     depth : {8, 16, "float"}, optional
         By default that of `like`, or else of `image`. Floats stay floats in TIFF, FITS and the array formats.
     data_range : float, optional
@@ -58,7 +60,7 @@ def write_image(
         pixels = pixels * np.uint8(255)
     depth = None if depth is None else choice("depth", str(depth), DEPTHS)
     white = None if data_range is None else number("data_range", data_range, positive=True)
-    source = None if like is None else load_dense(like)
+    source = None if like is None else replace(load_dense(like), history="csrecover.write_image replaced the pixels")
     check_output(path, overwrite, [] if like is None else [like])
     export = save_image(path, pixels, source, depth, white, overwrite)
     if export.clipped:
@@ -108,31 +110,16 @@ def check_output(path: PathLike, overwrite: bool, inputs: Iterable[PathLike]) ->
     check_target(destination(path)[0], overwrite, [split_name(source)[0] for source in inputs])
 
 
-def layout(pixels: Array, source: Contents | None) -> Contents:
-    """`pixels` with what `source` says of them, or with what their shape suggests."""
-    if source is not None and source.channels is not None and source.array.shape == pixels.shape:
-        return replace(source, array=pixels)
-    channels = pixels.ndim > 2 and pixels.shape[-1] in (2, 3, 4)
-    known = source or Contents(pixels)
-    return replace(
-        known,
-        array=pixels,
-        channels=channels,
-        alpha=channels and pixels.shape[-1] != 3,
-        profile=fitting_profile(known.profile, channels and pixels.shape[-1] > 2),
-    )
-
-
 def save_image(
     path: PathLike, pixels: Array, source: Contents | None, depth: str | None, white: float | None, overwrite: bool
 ) -> Export:
     kind = destination(path)[1]
-    if kind.picture and pixels.ndim == 3 and pixels.shape[-1] == 1:
-        pixels = pixels[..., 0]
-    contents = layout(pixels, source)
+    contents = layout(pixels, source, kind)
     check_capacity(kind, contents, depth)
-    stored, export = quantised(pixels, kind, None if source is None else source.array, depth, white)
-    _save(path, replace(contents, array=stored), overwrite)
+    stored, export = quantised(contents.array, kind, source, depth, white)
+    if export.white is not None:
+        contents = rescaled(contents)
+    _save(path, replace(contents, array=stored, white=export.top), overwrite)
     return export
 
 
@@ -140,5 +127,6 @@ def _save(path: PathLike, contents: Contents, overwrite: bool) -> None:
     file, kind, name = destination(path)
     array = contents.array
     native = replace(contents, array=array.astype(array.dtype.newbyteorder("="), copy=False))
+    suffix = ".ome.tif" if file.name.lower().endswith((".ome.tif", ".ome.tiff")) else file.suffix.lower()
     with replacing(file, overwrite) as stream:
-        kind.codec().write(stream, kind.name, native, suffix=file.suffix.lower(), name=name)
+        kind.codec().write(stream, kind.name, native, suffix=suffix, name=name)

@@ -1,0 +1,102 @@
+"""The file's axes decide what is blurred together, and options override them."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+import tifffile
+from astropy.io import fits
+from numpy.testing import assert_allclose
+from PIL import Image
+from scipy import ndimage
+
+import csrecover as cs
+
+SIZES = {"T": 5, "Z": 4, "C": 2, "Y": 9, "X": 8, "Q": 6}
+
+
+def stack(axes, **options):
+    data = np.random.default_rng(0).random([SIZES[letter] for letter in axes], np.float32)
+    tifffile.imwrite("in.tif", data, photometric="minisblack", metadata={"axes": axes}, **options)
+    return data
+
+
+def boxed(data, axes):
+    return ndimage.uniform_filter(data, [3 if letter in "ZYX" else 1 for letter in axes])
+
+
+@pytest.mark.parametrize("axes", ["TYX", "ZYX", "CYX", "TCYX", "CTYX", "ZTYX", "TZCYX", "CZTYX", "ZCTYX"])
+def test_the_blur_runs_along_space_alone(run, axes):
+    data = stack(axes, ome=True)
+    record = run("blur in.tif --psf box:3 -o out.tif --json").records[0]
+    assert record["axes"] == axes.replace("C", "") + "C" * ("C" in axes)
+    with tifffile.TiffFile("out.tif") as file:
+        assert file.series[0].axes == axes
+        assert_allclose(file.asarray(), boxed(data, axes), atol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("axes", "words", "taken", "written"),
+    [
+        ("TYX", "--axes ZYX", "ZYX", "TYX"),
+        ("ZYX", "--frames", "TYX", "ZYX"),
+        ("TZYX", "--frames", "TZYX", "TZYX"),
+        ("TZYX", "--axes ttyx", "TTYX", "TZYX"),
+        ("TZYX", "--frames --psf box:3,3", "TTYX", "TZYX"),
+        ("ZCYX", "--axes TYXC", "TCYX", "ZCYX"),
+        ("ZCYX", "--axes TCYX", "TCYX", "ZCYX"),
+        ("ZCYX", "--axes CZYX", "CZYX", "ZCYX"),
+        ("CYX", "--axes ZYX", "ZYX", "CYX"),
+        ("QQYX", "--axes CZYX", "CZYX", "CZYX"),
+        ("TYX", "--psf box:3,3,3", "ZYX", "TYX"),
+    ],
+)
+def test_options_override_the_file(run, axes, words, taken, written):
+    data = stack(axes)
+    run(f"blur in.tif --psf box:3 -o out.tif {words}")
+    with tifffile.TiffFile("out.tif") as file:
+        assert file.series[0].axes == written
+        assert_allclose(file.asarray(), boxed(data, taken), atol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        ("--axes TYX", "name 3 axes"),
+        ("--axes ABYX", "letters such as"),
+        ("--axes YXZC", "rows and columns"),
+        ("--axes TYXC --frames", "cannot be given"),
+        ("--psf disk:1", "taken as ZYXC); for a stack of separate images add --frames"),
+    ],
+)
+def test_axes_that_do_not_fit(refused, words, cause):
+    stack("ZCYX")
+    assert cause in refused(f"deblur in.tif --psf box:3 -o out.tif {words}")
+
+
+def test_a_time_series_in_two_colours_is_restored_frame_by_frame(run, refused, photo):
+    sharp, blurred = (np.array([[np.rot90(image, t + c) for c in (0, 1)] for t in (0, 2)]) for image in photo)
+    for name, data in {"in.tif": blurred, "truth.tif": sharp, "mask.tif": np.ones_like(sharp)}.items():
+        tifffile.imwrite(name, data, imagej=True, metadata={"axes": "TCYX", "Labels": ["DAPI", "GFP"] * 2})
+    report = run("deblur in.tif --psf disk:2 --noise 1 -o out.tif --reference truth.tif --mask mask.tif").out
+    assert "TYXC, by the file: 2 separate images of 48×48 with 2 channels (DAPI, GFP)" in report
+    restored = tifffile.imread("out.tif")
+    assert all(cs.isnr(sharp[place], blurred[place], restored[place]) > 2 for place in np.ndindex(2, 2))
+    assert "compare takes one" in refused("compare in.tif --psf disk:2")
+
+
+def test_an_rgb_fits_cube_is_a_colour_picture(run):
+    sharp, kernel = cs.datasets.image("astronaut", 48), cs.psf.gaussian(1)
+    blurred = cs.blur(sharp, kernel, noise=1, seed=0).clip(0, 255).astype(np.uint8)
+    fits.PrimaryHDU(np.moveaxis(blurred, -1, 0), fits.Header({"CTYPE3": "RGB", "OBJECT": "M31"})).writeto("in.fits.gz")
+    Image.fromarray(sharp).save("truth.png")
+    record = run("deblur in.fits.gz --psf gaussian:1 -o out/ --reference truth.png --json").records[0]
+    run("deblur in.fits.gz --psf gaussian:1 -o out.png")
+    expected = cs.deblur(blurred, kernel).image
+    assert record["psnr"] == pytest.approx(cs.psnr(sharp, expected), abs=0.01)
+    assert Path("out/in.fits.gz").read_bytes().startswith(b"\x1f\x8b")
+    cube, header = fits.getdata("out/in.fits.gz", header=True)
+    assert (header["OBJECT"], "deblur" in str(header["HISTORY"])) == ("M31", True)
+    with Image.open("out.png") as picture:
+        for found in (np.moveaxis(cube, 0, -1), picture):
+            assert_allclose(found, expected.clip(0, 255), atol=0.6)

@@ -1,9 +1,14 @@
 """Many images, one after another or on a Dask cluster. Each gives one record, in order, whether or not it fails."""
 
+import logging
+import math
+import time
 import warnings
+from asyncio import CancelledError
 from collections import deque
 from collections.abc import Iterator, Sequence
-from concurrent.futures import CancelledError
+from contextlib import contextmanager
+from dataclasses import dataclass, field
 from typing import Any
 
 import click
@@ -13,6 +18,8 @@ from ._job import Job, Plan, restore
 from ._report import INPUT_ERRORS, Record, describe
 
 _AHEAD = 2  # images in flight for each of the cluster's threads; they all wait in this process's memory
+_POLL = 0.01  # seconds between looks at the running images
+_RECOUNT = 1.0  # seconds between counts of the cluster's threads, since workers come and go
 
 
 def run_here(plan: Plan, images: Sequence[str]) -> Iterator[Record]:
@@ -25,37 +32,108 @@ def run_here(plan: Plan, images: Sequence[str]) -> Iterator[Record]:
 
 
 def run_on_cluster(plan: Plan, images: Sequence[str], address: str) -> Iterator[Record]:
-    """The pixels travel inside their tasks, so the scheduler can hand a lost worker's images to another."""
-    distributed = optional("distributed", "dask", "--scheduler")
-    waiting: deque[Record | tuple[Job, Any]] = deque()
+    """The pixels travel inside their tasks, so the scheduler can hand a lost worker's images to another.
 
-    def collect() -> Record:
-        entry = waiting.popleft()
-        if isinstance(entry, dict):
-            return entry
-        job, future = entry
+    A result is saved as soon as it is ready, whatever its place, because a lost scheduler takes the rest with it.
+    """
+    distributed = optional("distributed", "dask", "--scheduler")
+    with _quiet("distributed.client"), _connect(distributed, address) as client:
+        batch = _Batch(plan, client, address, deque(enumerate(images)))
+        if batch.threads() == 0:
+            click.echo(f"waiting for a worker to join {address}", err=True)
+        for place in range(len(images)):
+            while place not in batch.records:
+                batch.advance()
+            yield batch.records.pop(place)
+
+
+@dataclass
+class _Batch:
+    """The images of one call on a cluster, by their places: not yet sent, running, and done with."""
+
+    plan: Plan
+    client: Any
+    address: str
+    unsent: deque[tuple[int, str]]
+    running: dict[int, tuple[Job, Any]] = field(default_factory=dict)
+    records: dict[int, Record] = field(default_factory=dict)
+    lost: bool = False
+    _room: int = _AHEAD
+    _asked: float = -math.inf
+
+    def advance(self) -> None:
+        """Save one result, or else send one image, or else wait a little."""
+        self.lost |= self.client.status != "running"
+        ready = next((place for place, (_, future) in self.running.items() if future.done()), None)
+        if self.lost:
+            left = [*((place, job.name) for place, (job, _) in self.running.items()), *self.unsent]
+            self.records |= {place: self._abandoned(name) for place, name in left}
+            self.running.clear()
+            self.unsent.clear()
+        elif ready is not None:
+            self.records[ready] = self._collect(*self.running.pop(ready))
+        elif self.unsent and len(self.running) < self._room:
+            self._send(*self.unsent.popleft())
+        elif self.unsent and time.monotonic() > self._asked + _RECOUNT:
+            self.threads()
+        else:
+            time.sleep(_POLL)
+
+    def threads(self) -> int | None:
+        """How many the cluster has now; None if the scheduler does not answer."""
         try:
-            return plan.finish(job, *future.result())
-        except (*INPUT_ERRORS, distributed.KilledWorker, CancelledError) as error:
+            count = sum(self.client.nthreads().values())
+        except Exception:  # Dask's errors for a closed connection have no common class.
+            self.lost = True
+            return None
+        self._room, self._asked = _AHEAD * max(count, 1), time.monotonic()
+        return int(count)
+
+    def _send(self, place: int, name: str) -> None:
+        try:
+            job = self.plan.prepare(name)
+        except INPUT_ERRORS as error:
+            self.records[place] = _failure(name, error)
+            return
+        try:
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "Sending large graph")
+                future = self.client.submit(restore, job.arguments | {"progress": False}, pure=False)
+            self.running[place] = job, future
+        except Exception as error:
+            self.records[place] = self._blamed(name, error)
+
+    def _collect(self, job: Job, future: Any) -> Record:
+        try:
+            outcome = future.result()
+        except (Exception, CancelledError) as error:  # Whatever a worker raised, or the cluster
+            return self._blamed(job.name, error)
+        try:
+            return self.plan.finish(job, *outcome)
+        except INPUT_ERRORS as error:
             return _failure(job.name, error)
 
-    with _connect(distributed, address) as client:
-        if not client.nthreads():
-            click.echo(f"waiting for a worker to join {address}", err=True)
-        for name in images:
-            try:
-                job = plan.prepare(name)
-                with warnings.catch_warnings():
-                    warnings.filterwarnings("ignore", "Sending large graph")
-                    waiting.append((job, client.submit(restore, job.arguments | {"progress": False}, pure=False)))
-                room = _AHEAD * max(sum(client.nthreads().values()), 1)
-            except INPUT_ERRORS as error:
-                waiting.append(_failure(name, error))
-                continue
-            while len(waiting) >= room:
-                yield collect()
-        while waiting:
-            yield collect()
+    def _blamed(self, name: str, error: BaseException) -> Record:
+        """The record of an image that failed on the cluster, through its own fault or the scheduler's."""
+        if self.client.status != "running" or self.threads() is None:
+            self.lost = True
+            return self._abandoned(name)
+        return _failure(name, error)
+
+    def _abandoned(self, name: str) -> Record:
+        return _failure(name, OSError(f"not restored, because the scheduler at {self.address} was lost"))
+
+
+@contextmanager
+def _quiet(name: str) -> Iterator[None]:
+    """Dask logs tracebacks of what the records say in a line."""
+    logger = logging.getLogger(name)
+    level = logger.level
+    logger.setLevel(logging.CRITICAL + 1)
+    try:
+        yield
+    finally:
+        logger.setLevel(level)
 
 
 def _connect(distributed: Any, address: str) -> Any:
@@ -68,6 +146,6 @@ def _connect(distributed: Any, address: str) -> Any:
 
 
 def _failure(name: str, error: BaseException) -> Record:
-    message = describe(error)
+    message = describe(error) or type(error).__name__
     named = message.startswith(name.partition(":")[0].removeprefix("./"))
     return {"input": name, "success": False, "error": message if named else f"{name}: {message}"}

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from .. import _checks as check
 from .._result import warn_stopped_short
 from ..monotone import Monitor
-from ._problem import describe
+from ._describe import describe
 from ._recover import check_run
 from ._result import PathResult
 from .forms._answer import shortfall

@@ -11,7 +11,8 @@ from .._checks import Array
 from .._result import warn_doubtful, warn_stopped_short
 from ..monotone import Monitor
 from ._assemble import assemble
-from ._problem import Problem, describe
+from ._describe import describe
+from ._problem import Problem
 from ._result import RecoveryResult
 from .forms._answer import MAX_ITER, Request, answer
 from .forms.estimate import conditioned

@@ -11,8 +11,8 @@ from sklearn import linear_model
 import csrecover as cs
 from csrecover.monotone import Monitor
 from csrecover.operators._linear_map import MatrixMap
+from csrecover.sparse._describe import describe
 from csrecover.sparse._joint import JointMap
-from csrecover.sparse._problem import describe
 from csrecover.sparse.methods import _accelerated
 from csrecover.sparse.penalties._groups import Groups
 

@@ -3,6 +3,7 @@
 import math
 from typing import NamedTuple
 
+from ...._checks import Array
 from ..._joint import unjoined
 from ...lasso._data_term import Fit, dot
 from ...methods._solver import Solver
@@ -44,7 +45,7 @@ def search(solver: Solver, zero: Fit, variance: float, spread: Spread) -> Found:
     term = solver.term
     size, explicit = term.b.nbytes // 8, unjoined(term.A)[0].matrix is not None
     fit, lam = solver.unpenalised(zero)
-    path = [_point(solver, fit, fit, lam, variance)]
+    path = [_point(solver, fit, fit.x, lam, variance)]
     best, lowest, worse = path[0], 1e-7 * solver.lasso.typical_ratio(fit), 0
     # Near the phase transition the risk rises a little before it falls. A matrix makes it cheap to wait for that.
     patience = 1.4 if explicit else 1.05
@@ -52,7 +53,7 @@ def search(solver: Solver, zero: Fit, variance: float, spread: Spread) -> Found:
     while lam > lowest and worse < 2 and not solver.monitor.halted:
         lam, nit, before = lam * _STEP, solver.monitor.nit, path[-1]
         fit = solver.solve(fit, lam, _ROUGH)
-        now = _point(solver, fit, None, lam, variance)
+        now = _point(solver, fit, solver.lasso.step(fit, lam, solver.lasso.gamma), lam, variance)
         path.append(now)
         best = now if now.risk < best.risk else best
         unfinished = fit.rr > 2 * size * variance > 0
@@ -86,14 +87,14 @@ def _inflated(solver: Solver, point: Point, spread: Spread, times: float) -> boo
     return dense and term.column_energy * dot(x, x) > limit * term.bb
 
 
-def _point(solver: Solver, fit: Fit, exact: Fit | None, lam: float, variance: float) -> Point:
+def _point(solver: Solver, fit: Fit, x: Array, lam: float, variance: float) -> Point:
     """The risk is that of generalised cross-validation, ‖r‖² / (M (1 − df/M)²) for M real measurements.
 
     For random measurements this is the noise's variance plus a multiple of the squared error of x. To guard
     against a lucky small residual, one standard error is added, and a known variance bounds it from below.
+    The degrees of freedom are those of `x`: the fit's own, or one step on where a rough fit has no exact zeros.
     """
     term, lasso = solver.term, solver.lasso
-    x = lasso.step(fit, lam, lasso.gamma) if exact is None else exact.x
     size, df = term.b.nbytes // 8, freedom(term, lasso, x, lam)
     spare = 1 - df / size
     if spare <= 0:

@@ -19,12 +19,12 @@ def settle(name: str, contents: Contents, blur: Kernel, frames: bool, given: str
     if contents.axes is None and contents.channels is None:
         contents = _guessed(contents, blur, frames)
     axes = own = axes_of(contents)
-    reason = "by the file" if contents.axes and "Q" not in axes else "assumed"
+    reason = "by the file" if _named(contents) else "assumed"
     if blur.per_channel and "C" not in axes:
         axes, reason = unnamed(len(axes), True), "by --per-channel"
         contents = replace(contents, channels=True, axes=None, tiff=None)
     if frames and not set(axes) & set(FRAMES):
-        axes, reason = axes.replace(axes.replace("C", "")[0], "T", 1), "by --frames"
+        axes, reason = _first_as_frames(axes, contents, blur), "by --frames"
     count = len(Arrangement(contents.array.shape, axes).blurred)
     wanted = kernel_axes(blur, count)
     if frames and (count, wanted) == (3, 2):
@@ -55,6 +55,18 @@ def check_fit(arrangement: Arrangement, blur: Kernel) -> None:
         )
 
 
+def _named(contents: Contents) -> bool:
+    return bool(contents.axes) and "Q" not in str(contents.axes) and not contents.guessed
+
+
+def _first_as_frames(axes: str, contents: Contents, blur: Kernel) -> str:
+    """Where the only planes of a file are its channels, those are meant, and not its rows."""
+    planar = axes == "CYX" or (axes == "YXC" and contents.tiff is not None and contents.tiff.channel_place != -1)
+    if planar:
+        return axes if blur.per_channel else axes.replace("C", "T")
+    return axes.replace(axes.replace("C", "")[0], "T", 1)
+
+
 def _guessed(contents: Contents, blur: Kernel, frames: bool) -> Contents:
     """A bare array. A short last axis holds channels, unless the kernel spans it."""
     if blur.per_channel:
@@ -69,9 +81,8 @@ def _guessed(contents: Contents, blur: Kernel, frames: bool) -> Contents:
 
 def _relabelled(contents: Contents, axes: str) -> Contents:
     """A file that names its axes is written as it came. One that does not learns them from the user."""
-    own = contents.axes
     same_channels = not contents.channels or axes.endswith("C")
-    if (own and "Q" not in own) or not same_channels or len(set(axes)) < len(axes):
+    if _named(contents) or not same_channels or len(set(axes)) < len(axes):
         return contents
     style = contents.tiff
     if style is not None and style.xml is not None:

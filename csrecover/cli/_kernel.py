@@ -74,6 +74,8 @@ def load_kernel(
         return parse(text)
     contents = load_dense(text, **hints)
     array = contents.array
+    if per_channel and contents.axes and "C" in contents.axes:  # A FITS cube has its colours first.
+        array = np.moveaxis(array, contents.axes.index("C"), -1)
     if contents.channels:
         colours = array[..., :-1] if contents.alpha else array
         opaque = not contents.alpha or array[..., -1].min() == array[..., -1].max()

@@ -115,12 +115,16 @@ class Reference:
         observed = scene.colours(scene.image)
         if stored.shape != observed.shape:
             raise ValueError(f"{name}: the reference is {sides(stored.shape)} and the image {sides(observed.shape)}")
-        truth, scale = finite_array(name, stored), 1.0
-        if stored.dtype != observed.dtype and truth.mean():  # A blur keeps the mean, so the means reveal the units.
+        truth, scale, white = finite_array(name, stored), 1.0, contents.white or metrics.peak(stored)
+        differ = stored.dtype != observed.dtype or contents.white != scene.contents.white
+        if differ and truth.mean():  # A blur keeps the mean, so the means reveal the units.
             ratio = observed[np.isfinite(observed)].mean(dtype=float) / truth.mean()
             steps = (257, 65535) if np.uint16 in (stored.dtype, observed.dtype) else (255,)
-            scale = next((unit for step in steps for unit in (step, 1 / step) if 0.8 < ratio / unit < 1.25), 1.0)
-        top = metrics.peak(stored) * scale if peak is None else number("--peak", peak, positive=True)
+            units = [unit for step in steps for unit in (step, 1 / step)]
+            if scene.contents.white or contents.white:
+                units = [(scene.contents.white or metrics.peak(np.nan_to_num(observed))) / white]
+            scale = next((unit for unit in units if 0.8 < ratio / unit < 1.25), 1.0)
+        top = white * scale if peak is None else number("--peak", peak, positive=True)
         return cls(stored if scale == 1 else truth * scale, top, scale)
 
     def scores(self, observed: Array, restored: Array) -> Record:

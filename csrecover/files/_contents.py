@@ -25,6 +25,7 @@ class Contents:
     profile: bytes | None = None  # ICC colour profile
     colour_chunks: tuple[tuple[bytes, bytes], ...] = ()  # PNG's other ways to state a colour space
     axes: str | None = None  # A letter of `_axes.MEANINGS` for each axis; None where the format does not say
+    guessed: bool = False  # Whether `axes` rests on the shape alone
     spacing: dict[str, tuple[float, str]] = field(default_factory=dict)  # The step along an axis, and its unit
     channel_names: tuple[str, ...] = ()
     white: int | None = None  # The top of the scale, where the file states one below that of its type

@@ -12,7 +12,7 @@ import numpy as np
 
 from ._axes import unnamed
 from ._contents import Contents
-from ._fits_header import DISTORTION_TABLES, STALE, axes_of, inherited, name_axes, needed_extensions
+from ._fits_header import DISTORTION_TABLES, STALE, axes_of, inherited, is_colour_cube, name_axes, needed_extensions
 from ._guards import Unreadable, cut_off, limit_pixels, limit_values, optional, pick, sides
 
 fits = optional("astropy.io.fits", "fits", "a FITS file")
@@ -38,11 +38,13 @@ def read(path: Path, kind: str, name: str | None) -> Contents:
     if failed:
         warnings.warn(f"{path}: {failed}", stacklevel=5)
     axes = axes_of(header, pixels.shape)
-    if axes == "CYX" and "CTYPE3" not in header:
-        note = ", ".join(filter(None, (note, "three planes taken for colours")))
+    guessed = axes is None and is_colour_cube(header, pixels.shape)
+    axes = "CYX" if guessed else axes
     channels = True if axes and axes.endswith("C") else None
     alpha = bool(channels) and header.get("ALPHA") is True
-    return Contents(pixels, channels, alpha, axes=axes, fits_header=header, fits_extensions=extensions, note=note)
+    return Contents(
+        pixels, channels, alpha, axes=axes, guessed=guessed, fits_header=header, fits_extensions=extensions, note=note
+    )
 
 
 def write(stream: IO[bytes], kind: str, contents: Contents, *, suffix: str, name: str | None) -> None:
@@ -53,8 +55,9 @@ def write(stream: IO[bytes], kind: str, contents: Contents, *, suffix: str, name
     for card in STALE:
         header.remove(card, ignore_missing=True, remove_all=True)
     if contents.history:
-        header.add_history(contents.history.encode("unicode_escape").decode())
-        if contents.axes and (axes_of(header, array.shape) or unnamed(array.ndim, False)) != contents.axes:
+        header.add_history(contents.history.replace("×", "x"))
+        unsaid = "CYX" if is_colour_cube(header, array.shape) else unnamed(array.ndim, False)
+        if contents.axes and contents.axes != (axes_of(header, array.shape) or unsaid):
             name_axes(header, contents.axes)
             if contents.alpha:
                 header["ALPHA"] = True, "the last channel is opacity"

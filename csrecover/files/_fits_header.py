@@ -38,17 +38,20 @@ def needed_extensions(header: Any) -> set[str]:
 
 
 def axes_of(header: Any, shape: Sequence[int]) -> str | None:
-    """The letters of a cube's axes, if its header names any; or if it has three planes, as colour cameras write."""
+    """The letters of a cube's axes, if its header names any."""
     if len(shape) < 3:
         return None
     types = [re.split(r"[-(\s]", _text(header, f"CTYPE{number}"))[0] for number in range(len(shape), 0, -1)]
     found = [next((letter for letter, names in _KINDS.items() if re.fullmatch(names, name)), "") for name in types]
-    if not any(found) and len(shape) == 3 and shape[0] == 3 and not types[0] and min(shape[1:]) > 4:
-        found[0] = "C"
     if not any(found) or found.count("") < 2 or found.count("C") > 1:
         return None
     rest = iter(unnamed(found.count(""), False))
     return "".join(letter or next(rest) for letter in found)
+
+
+def is_colour_cube(header: Any, shape: Sequence[int]) -> bool:
+    """Colour cameras write three planes, and mostly leave that axis unnamed."""
+    return len(shape) == 3 and shape[0] == 3 and min(shape[1:]) > 4 and not _text(header, "CTYPE3")
 
 
 def name_axes(header: Any, axes: str) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 import tifffile
 
 from . import _exif, _imagej, _ome
+from ._axes import unnamed
 from ._calibration import dots_per_inch
 from ._contents import Contents, TiffStyle
 
@@ -55,9 +56,7 @@ def write(stream: IO[bytes], kind: str, contents: Contents, *, suffix: str, name
 
 def _letters(contents: Contents, style: TiffStyle) -> str:
     """tifffile's letters for the axes, in the order in which they are stored."""
-    axes = contents.axes or "Q" * (contents.array.ndim - 2 - bool(contents.channels)) + "YX" + "C" * bool(
-        contents.channels
-    )
+    axes = contents.axes or unnamed(contents.array.ndim, bool(contents.channels))
     letters = style.letters or axes.replace("N", "R").replace("C", "S" if style.channel_place == -1 else "C")
     place = style.channel_place
     return letters if place == -1 else letters[:place] + letters[-1] + letters[place:-1]

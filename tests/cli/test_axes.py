@@ -100,3 +100,35 @@ def test_an_rgb_fits_cube_is_a_colour_picture(run):
     with Image.open("out.png") as picture:
         for found in (np.moveaxis(cube, 0, -1), picture):
             assert_allclose(found, expected.clip(0, 255), atol=0.6)
+
+
+@pytest.mark.parametrize(
+    ("name", "words", "taken", "types"),
+    [
+        ("in.fits", "", "CYX, assumed", None),
+        ("in.fits", "--frames", "TYX, by --frames", None),
+        ("in.fits", "--axes ZYX", "ZYX, by --axes", "Z"),
+        ("in.fits", "--psf box.fits --per-channel", "CYX, assumed", None),
+        ("in.tif", "--frames", "YXT, by --frames", "CHANNEL"),
+    ],
+)
+def test_three_planes_that_may_be_colours(run, name, words, taken, types):
+    data = np.random.default_rng(0).random((3, 9, 8), np.float32)
+    fits.writeto("in.fits", data)
+    fits.writeto("box.fits", np.ones((3, 3, 3)) * [[[1]], [[2]], [[3]]], fits.Header({"CTYPE3": "RGB"}))
+    tifffile.imwrite("in.tif", data, imagej=True, metadata={"axes": "CYX"})
+    assert taken in run(f"blur {name} --psf box:3 -o out.fits {words}").out
+    found, header = fits.getdata("out.fits", header=True)
+    found, card = (np.moveaxis(found, -1, 0), "CTYPE1") if name == "in.tif" else (found, "CTYPE3")
+    assert_allclose(found, boxed(data, "ZYX" if types == "Z" else "CYX"), atol=1e-5)
+    assert (header.get(card), "kernel 3x3" in header["HISTORY"][0]) == (types, True)
+
+
+@pytest.mark.parametrize(("image_white", "truth_white"), [(4095, 4095), (4095, 255), (255, 4095), (4095, 65535)])
+def test_a_12_bit_pgm_is_scored_on_its_own_scale(run, photo, image_white, truth_white):
+    for name, image, white in (("truth.pgm", photo[0], truth_white), ("in.pgm", photo[1], image_white)):
+        values = np.rint(image * (white / 255)).astype(">u2" if white > 255 else "u1")
+        Path(name).write_bytes(b"P5\n48 48\n%d\n" % white + values.tobytes())
+    record = run("deblur in.pgm --psf disk:2 -o out.pgm --reference truth.pgm --json").records[0]
+    assert record["peak"] == pytest.approx(image_white)
+    assert record["psnr_before"] == pytest.approx(cs.psnr(*photo, 255), abs=0.02)

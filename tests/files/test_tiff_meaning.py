@@ -157,6 +157,25 @@ def test_info_arranges_an_image_for_deblur_and_back(pixels):
         info.put_back(image)
 
 
+@pytest.mark.parametrize(
+    ("shape", "extras", "axes"),
+    [
+        ((3, 6, 7), None, "QYX"),
+        ((6, 7, 2), ["unassalpha"], "YXC"),
+        ((6, 7, 2), ["unspecified"], "YXC"),
+        ((5, 6, 7, 4), ["unspecified"] * 3, "QYXC"),
+    ],
+)
+def test_a_plain_tiff_without_named_axes(pixels, shape, extras, axes):
+    options = {"photometric": "minisblack", "planarconfig": extras and "contig", "extrasamples": extras}
+    tifffile.imwrite("in.tif", data := pixels(shape), **options)
+    info = cs.read_info("in.tif")
+    assert (info.axes, info.alpha, info.spacing) == (axes, extras == ["unassalpha"], {})
+    assert_array_equal(cs.read_image("in.tif"), data, strict=True)
+    with copied() as file:
+        assert_array_equal(file.asarray(), data, strict=True)
+
+
 def changed(tags, **options):
     tifffile.imwrite("a.tif", np.ones((32, 32), np.uint16), metadata=None, **options)
     with tifffile.TiffFile("a.tif", mode="r+") as file:

@@ -50,7 +50,7 @@ def test_the_report_counts_defects(run, photo):
 def test_a_cameras_file_gets_a_hint(run, photo, suffix):
     exif = Image.Exif()
     exif.update({271: "Acme", 272: "One"})  # make and model
-    exif.get_ifd(0x8769)[0x8827] = 100  # ISO speed
+    exif[0x8769] = {0x8827: 100}  # ISO speed
     Image.fromarray(photo[1]).save(
         f"shot.{suffix}", exif=exif.tobytes(), **({"quality": 98} if suffix == "jpg" else {})
     )

@@ -2,6 +2,7 @@
 
 import re
 import warnings
+from pathlib import Path
 
 from ._cells import is_label, is_missing, is_number
 from ._guards import Unreadable, pick
@@ -11,7 +12,7 @@ from ._rows import SAMPLE, Row
 _LABEL_NAMES = re.compile(r"(?:\w+[ _])?(?:name|label|note|comment|remark|description|tag|title)s?", re.IGNORECASE)
 
 
-def data_columns(body: list[Row], names: list[str] | None, width: int, index: bool | None) -> list[int]:
+def data_columns(body: list[Row], names: list[str] | None, width: int, index: bool | None, path: Path) -> list[int]:
     """All columns but an index, those that hold labels, and empty ones."""
     # Without a header, only the first column may be labels: text elsewhere is more likely a slip.
     columns = [column for column in range(width) if not ((names or column == 0) and _is_text(body, column))]
@@ -26,7 +27,7 @@ def data_columns(body: list[Row], names: list[str] | None, width: int, index: bo
         raise Unreadable("the table has no column of numbers")
     for column, name in empty.items():
         if not (_LABEL_NAMES.fullmatch(name) or INDEX_NAMES.fullmatch(name)):
-            warnings.warn(f"column {column + 1} ({name[:40]!r}) of the table is empty, and is left out", stacklevel=5)
+            warnings.warn(f"{path}: column {column + 1} ({name[:40]!r}) is empty, and is left out", stacklevel=5)
     return [column for column in columns if column not in empty]
 
 

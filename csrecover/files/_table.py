@@ -36,7 +36,7 @@ def read(
     if names and len(names) == width - 1 and (index or all(row.quoted or is_label(row.cell(0)) for row in body)):
         names = ["", *names]  # R quotes the index, and leaves out its name.
     if name is None:
-        columns = data_columns(body, names, max(width, len(names or ()) * (separator != " ")), index)
+        columns = data_columns(body, names, max(width, len(names or ()) * (separator != " ")), index, path)
         require_complete(body, columns)
     else:
         columns = [picked_column(name, names, width)]

@@ -297,7 +297,7 @@ def test_labels_that_all_look_like_comments():
 
 
 def test_an_empty_column_that_may_have_held_numbers_is_left_out_with_a_warning():
-    with pytest.warns(UserWarning, match=r"column 2 \('volts'\) of the table is empty"):
+    with pytest.warns(UserWarning, match=r"t.csv: column 2 \('volts'\) is empty"):
         assert_array_equal(read("a,volts,c\n1,,2\n3,,4\n"), [[1, 2], [3, 4]])
 
 

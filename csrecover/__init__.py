@@ -13,7 +13,7 @@ from ._result import ConvergenceWarning
 if TYPE_CHECKING:
     from . import datasets, operators, plot, psf
     from .files import read_array, read_image, read_info, write_array, write_image
-    from .imaging import blur, deblur, reconstruct
+    from .imaging import blur, deblur, estimate_psf, reconstruct
     from .metrics import isnr, psnr, snr, ssim
     from .monotone import solve_monotone
     from .sparse import recover, recover_path
@@ -27,6 +27,7 @@ __all__ = [
     "compare",
     "datasets",
     "deblur",
+    "estimate_psf",
     "isnr",
     "operators",
     "plot",
@@ -49,7 +50,7 @@ __all__ = [
 _MODULES = ("datasets", "operators", "plot", "psf")
 _HOMES = {
     "files": ("read_array", "read_image", "read_info", "write_array", "write_image"),
-    "imaging": ("blur", "deblur", "reconstruct"),
+    "imaging": ("blur", "deblur", "estimate_psf", "reconstruct"),
     "metrics": ("isnr", "psnr", "snr", "ssim"),
     "monotone": ("solve_monotone",),
     "sparse": ("recover", "recover_path"),

@@ -1,0 +1,78 @@
+"""Kernels of any form, found from coarse scales to fine."""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import partial
+
+import numpy as np
+from scipy import ndimage
+
+from ..._checks import Array
+from ._belief import Belief
+from ._cartoon import from_cartoon
+from ._kernel_step import kernel_step
+from ._kernels import boxed, odd, pruned, spot, unit, zoomed
+from ._tuning import TUNING, Refinement, Tuning
+from ._view import View
+
+_RATIO = 2**0.5  # between scales
+_COARSEST = 5.5  # the kernel's side there
+_NEAR = 0.7  # pixels: the width of an entry's neighbourhood
+_COARSE_ROUNDS, _FINE_ROUNDS, _ITERATIONS = 10, 16, 8
+
+Stage = tuple[float, Callable[[View, Array], Array]]  # a zoom, and what improves the kernel there
+
+
+def by_edges(view: View, size: int, tuning: Tuning = TUNING) -> Array:
+    """Cartoons up to the last scale but one, and there the likelihood. This route errs towards too little blur."""
+    zooms = _scales(size)
+    stages: list[Stage] = [(zoom, partial(from_cartoon, tuning=tuning.cartoon)) for zoom in zooms]
+    return _climb(view, size, stages + _likelihood_at(zooms[-1:], tuning))
+
+
+def by_likelihood(view: View, size: int, start: Array | None = None, tuning: Tuning = TUNING) -> Array:
+    """The likelihood at every scale, or from `start` at the last two. This route errs towards too much blur."""
+    return _climb(view, size, _likelihood_at(_scales(size)[0 if start is None else -2 :], tuning), start)
+
+
+def sketched(view: View, size: int) -> Array:
+    """Cartoons alone: enough to tell how far a blur reaches."""
+    return _climb(view, size, [(zoom, partial(from_cartoon, tuning=TUNING.cartoon)) for zoom in _scales(size)])
+
+
+def refined(belief: Belief, kernel: Array, tuning: Refinement = TUNING.fine, rounds: int = _FINE_ROUNDS) -> Array:
+    """Update the belief and take a kernel step, in turn."""
+    kernel = last = unit(kernel**tuning.contrast)
+    for turn, caution in enumerate(np.linspace(1, -0.25, rounds).clip(0) ** 2):
+        belief.allow(tuning.noise * caution**0.5, tuning.error * caution)
+        kernel, last = unit(np.maximum(kernel + tuning.momentum * (kernel - last), 0)), kernel
+        belief.update(kernel, 1 if turn else 3)
+        gradient, curvature = belief.quadratic(tuning.roughness)
+        near = ndimage.gaussian_filter(kernel, _NEAR)
+        error = math.sqrt(curvature.diagonal / belief.canvas.picture.size)
+        threshold = tuning.sparsity * error + tuning.haze * curvature.diagonal * near.max()
+        gradient += threshold / (1 + near / (tuning.lit * near.max()))
+        kernel = unit(kernel_step(curvature, kernel, tuning.stride * gradient, _ITERATIONS))
+    return pruned(kernel, tuning.faint)
+
+
+def _scales(size: int) -> list[float]:
+    """The zooms below 1."""
+    return [_RATIO**-level for level in range(max(math.ceil(math.log(size / _COARSEST, _RATIO)), 1), 0, -1)]
+
+
+def _likelihood_at(zooms: Sequence[float], tuning: Tuning) -> list[Stage]:
+    def improve(view: View, kernel: Array) -> Array:
+        return refined(Belief(view, len(kernel), tuning.coarse.model), kernel, tuning.coarse, _COARSE_ROUNDS)
+
+    return [(zoom, improve) for zoom in zooms]
+
+
+def _climb(view: View, size: int, stages: Sequence[Stage], kernel: Array | None = None) -> Array:
+    """The kernel is taken and returned at the view's own scale."""
+    last = 1.0
+    for zoom, improve in stages:
+        side = odd(size * zoom + 1)
+        kernel = spot(side) if kernel is None else zoomed(kernel, zoom / last, side)
+        kernel, last = boxed(improve(view.reduced(zoom), kernel)), zoom
+    return spot(size) if kernel is None else zoomed(kernel, 1 / last, size)

@@ -1,0 +1,90 @@
+"""Moving, resizing and tidying kernels. Here they are square, of odd side, in single precision, and sum to 1."""
+
+import numpy as np
+from scipy import ndimage
+
+from ..._checks import Array
+
+_ISLAND = 0.03  # A separate part with less of the light than this is noise.
+_TAIL = 0.01  # of the light, on either side, does not count towards a kernel's extent
+
+
+def odd(length: float) -> int:
+    return 2 * int(length / 2) + 1
+
+
+def unit(kernel: Array) -> Array:
+    return (kernel / kernel.sum()).astype(np.float32)
+
+
+def framed(kernel: Array, size: int) -> Array:
+    """Cut or padded about index ``size // 2``, and not scaled."""
+    padded = np.pad(kernel, size // 2 + 1)
+    row, column = (side // 2 + 1 for side in kernel.shape)
+    return padded[row : row + size, column : column + size]
+
+
+def spot(size: int) -> Array:
+    return unit(framed(np.outer([1, 2, 1], [1, 2, 1]), size))
+
+
+def moments(kernel: Array) -> tuple[Array, Array]:
+    """The centre of mass, from the middle, and the covariance about it."""
+    places = np.indices(kernel.shape).reshape(2, -1) - np.array(kernel.shape)[:, None] // 2
+    weights = kernel.ravel() / kernel.sum()
+    centre = places @ weights
+    offsets = places - centre[:, None]
+    return centre, (offsets * weights) @ offsets.T
+
+
+def bounds(kernel: Array) -> Array:
+    """For each axis, the first and last index of nearly all the light, from the middle."""
+    running = [np.cumsum(kernel.sum(axis=1 - axis)) / kernel.sum() for axis in range(2)]
+    return np.array([np.searchsorted(light, [_TAIL, 1 - _TAIL]) - len(light) // 2 for light in running])
+
+
+def extent(kernel: Array) -> int:
+    return int(np.ptp(bounds(kernel), axis=1).max()) + 1
+
+
+def boxed(kernel: Array) -> Array:
+    """Moved by whole pixels so that it has the same room on all sides."""
+    return unit(ndimage.shift(kernel, -np.trunc(bounds(kernel).mean(axis=1)), order=0))
+
+
+def centred(kernel: Array) -> Array:
+    """The least array that holds the kernel with its centre of mass on the middle pixel, in double precision."""
+    where = np.array(np.nonzero(kernel))
+    values = kernel[tuple(where)].astype(float)
+    offsets = where - np.rint(where @ values / values.sum()).astype(int)[:, None]
+    halves = np.abs(offsets).max(axis=1)
+    result = np.zeros(2 * halves + 1)
+    result[tuple(offsets + halves[:, None])] = values / values.sum()
+    return result
+
+
+def zoomed(kernel: Array, zoom: float, size: int) -> Array:
+    """Enlarged by linear interpolation, or reduced by sharing each entry among the nearest pixels."""
+    new = np.arange(size)[:, None] - size // 2
+    rows, columns = (
+        np.maximum(1 - np.abs(new - zoom * (np.arange(side) - side // 2)) / max(zoom, 1), 0) for side in kernel.shape
+    )
+    return unit(rows @ kernel @ columns.T)
+
+
+def pruned(kernel: Array, share: float = 0.0) -> Array:
+    """Without entries under `share` of the largest, and without small islands."""
+    labels, _ = ndimage.label(kernel > share * kernel.max(), np.ones((3, 3)))
+    light = np.bincount(labels.ravel(), kernel.ravel())
+    light[0] = 0
+    return unit(kernel * (light >= min(_ISLAND * light.sum(), light.max()))[labels])
+
+
+def likeness(first: Array, second: Array) -> float:
+    """The correlation of two kernels at their best shift, after a smoothing that forgives parts of a pixel."""
+    from scipy import fft
+
+    shape = [2 * max(*first.shape, *second.shape) + 16] * 2
+    a, b = (ndimage.gaussian_filter(np.pad(kernel, 4), 1.0, mode="constant") for kernel in (first, second))
+    products = fft.irfft2(fft.rfft2(a, shape) * fft.rfft2(b, shape).conj(), shape)
+    return float(products.max() / np.sqrt(np.square(a).sum() * np.square(b).sum()))

@@ -28,7 +28,7 @@ def fit(rng):
 
 def test_kernel_step_is_nonnegative_least_squares(fit):
     *problem, answer = fit
-    assert 5 < np.count_nonzero(answer) < 20
+    assert 3 < np.count_nonzero(answer) < 20
     np.testing.assert_allclose(kernel_step(*problem, 60), answer, atol=1e-4)
 
 

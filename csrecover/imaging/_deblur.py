@@ -13,6 +13,7 @@ from .._result import warn_doubtful, warn_stopped_short
 from ._layout import BOUNDARIES, Layout, check_kernels, check_mask, check_values
 from ._request import Request, check_sensor, check_weights
 from ._result import DeblurResult
+from .calibration._alpha import alpha_doubts
 from .calibration._kernel_doubts import channel_doubts, kernel_doubts
 from .scale._eager import deblur_eagerly
 
@@ -173,6 +174,9 @@ def deblur(
     colours = layout.original(layout.colours(layout.standard(observed)))
     check_values(colours, None if valid is None else layout.original(valid))
     result = deblur_eagerly(observed, valid, layout, request, tile, callback, progress)
+    if layout.alpha and alpha is None and kernels is None:
+        for doubt in alpha_doubts(layout.standard(observed), kernel):
+            result = replace(result, message=f"{result.message}; but {doubt}", _doubts=(*result._doubts, doubt))
     if not result.success:
         warn_stopped_short(result.message)
     for doubt in result._doubts:

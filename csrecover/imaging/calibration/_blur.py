@@ -18,6 +18,7 @@ from ..sensors._sensor import Sensor
 from ._clipping import clipping_shows
 from ._crops import Piece, busiest
 from ._encoding import encoding_doubts
+from ._sharp_axis import sharp_axis_doubts
 from ._spectrum import Periodogram, amplitudes, model_spectra
 from ._statistics import mean_detail
 from ._survey import Survey
@@ -78,6 +79,7 @@ def calibrate(pieces: Sequence[Piece], request: Request, *, whole: bool) -> tupl
     units, doubts = Units(survey.offset, scale, survey.colours), [*request.doubts, *sensor.doubts(survey, request)]
     if not doubts and request.sensor == "linear" and request.adapts and noise > _LARGE_ERROR * measured:
         doubts = encoding_doubts(survey, request)
+    doubts = doubts or sharp_axis_doubts(survey, request.kernel, (total / spread) ** 2)
     grounds = Grounds(readings, observed, (total / spread) ** 2)
     return Calibration(noise, lam, detail * scale, sensor, doubts, units, signal, prior), grounds
 

@@ -12,6 +12,7 @@ RINGS = (
     "the result rings, and is probably worse than the input: psf is likely too wide, so try a narrower one; "
     "one that was measured at another pixel size needs csrecover.psf.prepare with zoom (--psf-zoom)"
 )
+RINGS_IN_STACK = f"{RINGS}; and planes that are separate images, as in a film, need frames=True (--frames)"
 MISFITS = (
     "the result, blurred again, is far from the image: leave out nonneg or poisson if the scene can be negative, "
     "and otherwise check psf and offset"

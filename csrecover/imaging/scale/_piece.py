@@ -14,7 +14,7 @@ from .._request import Request
 from .._result import Outcome
 from ..calibration._blur import Calibration
 from ..calibration._crops import Piece
-from ..calibration._result_doubts import MISFITS, RINGS, misfits, rings
+from ..calibration._result_doubts import MISFITS, RINGS, RINGS_IN_STACK, misfits, rings
 from ..calibration._skew import SKEW_TO_KEEP, skew
 from ..measurement._blur import blurred
 from ..sensors._reading import Reading, read
@@ -75,7 +75,7 @@ def _doubts(
     if chosen.otherwise is None and rings(
         before, after, reading.exact, max(request.kernel.shape), photograph=not chosen.sensor.linear
     ):
-        return (RINGS,)
+        return (RINGS_IN_STACK if request.kernel.ndim == 3 else RINGS,)
     if request.nonneg or chosen.otherwise is not None:  # Without a constraint the data are always met.
         fitted = blurred_again(problem, reading.light.shape, request, chosen)
         if outcome.success and request.smoothing <= 1 and misfits(reading, fitted, chosen.units.scale):

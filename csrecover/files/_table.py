@@ -8,6 +8,7 @@ import warnings
 from pathlib import Path
 from typing import IO
 
+from ._brackets import like_errors
 from ._cells import is_label, values
 from ._columns import data_columns, picked_column, require_complete
 from ._contents import Contents
@@ -49,7 +50,11 @@ def read(
 
     padded = (row.cells + [""] * (columns[-1] + 1 - len(row.cells)) for row in body)
     cells = [cells[column] for cells in padded for column in columns]
-    return Contents(values(cells, decimal, separator, place).reshape(len(body), len(columns)), padded=True)
+    numbers = values(cells, decimal, separator, place).reshape(len(body), len(columns))
+    if where := like_errors(body, columns):
+        message = f"{path}: the brackets in {where} are read as minus signs; if they hold errors, take those out"
+        warnings.warn(message, stacklevel=4)
+    return Contents(numbers, padded=True)
 
 
 def write(stream: IO[bytes], kind: str, contents: Contents, *, suffix: str, name: str | None) -> None:

@@ -304,3 +304,21 @@ def test_an_empty_column_that_may_have_held_numbers_is_left_out_with_a_warning()
 def test_a_row_of_totals_is_read_with_a_warning():
     with pytest.warns(UserWarning, match="line 4 is labelled 'Total'"):
         assert_array_equal(read("n,a\nx,1\ny,2\nTotal,3\n"), [1, 2, 3])
+
+
+@pytest.mark.parametrize(
+    ("text", "where"),
+    [
+        ("name,a,b\nx,1.5,2.5\n,(0.2),(0.3)\ny,3.5,1\n,(0.1),(0.4)\nN,40,40\n", "line 3"),
+        ("name,a,b\nx,1.5,2.5\ns.e.,(0.2),(0.3)\n", "line 3"),
+        ("1.5\n(0.2)\n2.5\n(0.3)\n", "line 2"),
+        ("1.5 (0.2)\n2.5 (0.3)\n", "column 2"),
+        ("item,a,b\nSales,1.5,2.5\nCosts,(0.2),(0.3)\n", None),
+        ("1.5,(0.2)\n(2.5),0.3\n", None),
+        ("1.5\n(0.2)\n2.5\n3.5\n", None),
+    ],
+)
+def test_brackets_that_stand_like_standard_errors_give_a_warning(text, where, recwarn):
+    Path("t.csv").write_text(text)
+    assert -0.2 in cs.read_array("t.csv")
+    assert [f"brackets in {where} are" in str(each.message) for each in recwarn] == [True] * bool(where)

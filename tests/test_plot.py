@@ -29,7 +29,7 @@ def test_path_and_monotone_plots():
         ((33, 47), (33, 47)),
         ((33, 47, 3), (33, 47, 3)),
         ((33, 47, 4), (33, 47, 3)),
-        ((33, 47, 2), (33, 47)),
+        ((33, 47, 2), (33, 47, 3)),
         ((6, 33, 47), (33, 47)),
     ],
 )
@@ -50,3 +50,17 @@ def test_profile_counts_wins_and_failures():
     first, second = cs.plot.profiles({"cost": {"a": [1, 4, np.inf], "b": [2, 1, 5]}}).axes[0].lines
     np.testing.assert_allclose(first.get_xydata()[1:-1], [[1, 1 / 3], [4, 2 / 3]])
     assert second.get_ydata()[-1] == 1
+
+
+@pytest.mark.parametrize("count", [2, 4, 6])
+def test_every_channel_is_shown_and_alpha_is_not(count):
+    def shown(before, after):
+        return cs.plot.restoration(before, after, zoom=False, channels=True).axes[1].images[0].get_array()
+
+    spots = np.zeros((12, 12, count))
+    spots[range(count), 0, range(count)] = 1
+    tints = shown(spots / 2, spots)[:count, 0]
+    assert tints.any(axis=1).all()
+    assert len(np.unique(tints, axis=0)) == count
+    if count < 6:
+        assert not shown(np.dstack([spots[..., :-1] / 2, spots[..., -1]]), spots)[count - 1].any()

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import hsv_to_rgb
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 from numpy.typing import ArrayLike
@@ -24,12 +25,14 @@ def restoration(
     *,
     zoom: bool = True,
     data_range: float | None = None,
+    channels: bool | None = None,
 ) -> Figure:
     """Blurred, restored and true picture on one grey scale, with their PSNR if `truth` is given.
 
     With `zoom`, a second row enlarges the place that changed most. `data_range` is the peak for PSNR. A 1-D signal
     is drawn as curves, a stack by its middle slice, and complex values by their modulus. `observed` is None for a
-    picture that was reconstructed from other measurements.
+    picture that was reconstructed from other measurements. `channels` says whether the last axis holds channels;
+    by default it does if it has at most four entries. Two are green and magenta, and more than three get a hue each.
     """
     given = {"reconstructed": restored} if observed is None else {"blurred": observed, "restored": restored}
     pictures = {name: _real(name, picture) for name, picture in given.items()}
@@ -41,9 +44,11 @@ def restoration(
     first = next(iter(pictures.values()))
     if first.ndim == 1 or (first.ndim == 2 and first.shape[1] <= 4):
         return _curves(pictures)
-    pictures = {name: _flat(picture) for name, picture in pictures.items()}
+    channels = first.ndim > 2 and (first.shape[-1] <= 4 if channels is None else channels)
+    count = first.shape[-1] - _has_alpha(first, _real("restored", restored), observed is None) if channels else 0
+    pictures = {name: _flat(picture, count) for name, picture in pictures.items()}
     # A picture that stands alone is enlarged where it has most detail.
-    blurred, result, *_ = *pictures.values(), np.roll(_flat(first), 1, (0, 1))
+    blurred, result, *_ = *pictures.values(), np.roll(_flat(first, count), 1, (0, 1))
     limits = value_range(list(pictures.values())[-1], first.dtype == np.uint8)
     rows, aspect = 1 + bool(zoom), min(max(result.shape[0] / result.shape[1], 0.3), 1.6)
     canvas = figure(3.4 * len(pictures), (3.3 * aspect + 0.05) * rows + 0.35)
@@ -92,15 +97,23 @@ def _scored(name: str, truth: Array, picture: Array, data_range: float | None) -
     return f"{name}, PSNR {psnr(truth, picture, data_range):.1f} dB" if np.isfinite(picture).all() else name
 
 
-def _flat(picture: Array) -> Array:
-    """One grey or RGB plane: alpha is left out, and a stack gives its middle slice."""
-    channels = picture.ndim > 2 and picture.shape[-1] <= 4
-    if channels:
-        picture = picture[..., :3] if picture.shape[-1] >= 3 else picture[..., 0]
-        channels = picture.shape[-1] == 3 and picture.ndim > 2
-    while picture.ndim > 2 + channels:
+def _has_alpha(first: Array, restored: Array, alone: bool) -> bool:
+    """Alpha passes through a restoration unchanged. In a picture that stands alone it can only be told if even."""
+    if first.shape[-1] not in (2, 4):
+        return False
+    return (
+        bool(np.ptp(first[..., -1].astype(float)) == 0) if alone else np.array_equal(first[..., -1], restored[..., -1])
+    )
+
+
+def _flat(picture: Array, channels: int) -> Array:
+    """One grey or RGB plane from so many channels, if any. A stack gives its middle slice."""
+    while picture.ndim > 2 + bool(channels):
         picture = picture[len(picture) // 2]
-    return picture
+    if channels in (0, 1, 3):
+        return picture[..., :3] if channels == 3 else picture[..., 0] if channels else picture
+    tints = hsv_to_rgb([((1 / 3 + k / channels) % 1, 1, 1) for k in range(channels)])
+    return picture[..., :channels] @ (tints / tints.sum(axis=0))
 
 
 def _busiest(blurred: Array, restored: Array) -> tuple[slice, slice]:

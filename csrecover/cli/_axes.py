@@ -25,6 +25,7 @@ def settle(name: str, contents: Contents, blur: Kernel, frames: bool, given: str
         contents = replace(contents, channels=True, axes=None, tiff=None)
     if frames and not set(axes) & set(FRAMES):
         axes, reason = _first_as_frames(axes, contents, blur), "by --frames"
+    axes = _without_lone_plane(axes, contents.array.shape, blur)
     count = len(Arrangement(contents.array.shape, axes).blurred)
     wanted = kernel_axes(blur, count)
     if frames and (count, wanted) == (3, 2):
@@ -53,6 +54,13 @@ def check_fit(arrangement: Arrangement, blur: Kernel) -> None:
             f"a {wanted}-D kernel does not fit {count}-D data ({sides(shape)}, taken as {arrangement.axes})"
             + stack * (count > wanted > 1)
         )
+
+
+def _without_lone_plane(axes: str, shape: tuple[int, ...], blur: Kernel) -> str:
+    """A stack of one plane is a picture, unless the kernel has a depth of its own."""
+    flat = "".join("N" if letter in "QZ" and size == 1 else letter for letter, size in zip(axes, shape, strict=True))
+    count = len(Arrangement(shape, flat).blurred)
+    return flat if kernel_axes(blur, count) == count else axes
 
 
 def _named(contents: Contents) -> bool:

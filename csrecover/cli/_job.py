@@ -123,6 +123,8 @@ class Plan:
         scene.check_output(output, self.depth)
         reference = None if truth is None else Reference.load(truth, scene, self.peak, self.hints)
         arguments = {"image": scene.image, "psf": scene.kernel, **scene.axes, **self.options}
+        if self.alpha is None and scene.alpha and scene.kernel.ndim == 2 and scene.image.shape[-1] in (2, 4):
+            arguments["alpha"] = None  # The same choice, but `deblur` checks it: writers call any fourth channel alpha.
         if "mask" in arguments:
             arguments["mask"] = scene.arranged(arguments["mask"])
         return Job(name, output, picture, scene, reference, arguments)
@@ -138,7 +140,8 @@ class Plan:
         figure = None
         if job.picture is not None:
             truth, peak = (None, None) if reference is None else (reference.image, reference.peak)
-            figure = replace(result, image=after, _observed=before).plot(truth, data_range=peak)
+            channels = "C" in scene.arrangement.axes
+            figure = replace(result, image=after, _observed=before).plot(truth, data_range=peak, channels=channels)
         history = f"deblur: kernel {sides(scene.kernel.shape)}, noise {result.noise:.4g}, lam {result.lam:.4g}"
         export = scene.save(job.output, result.image, self.depth, self.outputs.overwrite, history)
         if job.picture is not None:

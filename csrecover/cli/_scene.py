@@ -40,6 +40,7 @@ class Scene:
         axes: str | None = None,
     ) -> "Scene":
         contents = load_dense(name, **hints)
+        contents = contents.intensities or contents
         try:
             contents, letters, reason = settle(name, replace(contents, array=contents.flattened()), blur, frames, axes)
             arrangement = Arrangement(contents.array.shape, letters)
@@ -111,6 +112,8 @@ class Reference:
     @classmethod
     def load(cls, name: str, scene: Scene, peak: float | None, hints: dict[str, Any]) -> "Reference":
         contents = load_dense(name, **hints)
+        if contents.intensities is not None and not scene.contents.channels:
+            contents = contents.intensities
         stored = scene.colours(scene.arranged(contents.flattened(), contents.axes))
         observed = scene.colours(scene.image)
         if stored.shape != observed.shape:
@@ -145,6 +148,7 @@ class Reference:
 def load_mask(name: str, hints: dict[str, Any]) -> Array:
     """Paint programs save a black and white mask in colour."""
     contents = load_dense(name, **hints)
+    contents = contents.intensities or contents
     mask = contents.flattened()
     colours = mask[..., :-1] if contents.alpha else mask
     return colours[..., 0] if contents.channels and (colours == colours[..., :1]).all() else mask

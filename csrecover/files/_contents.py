@@ -14,6 +14,7 @@ class TiffStyle:
     resolution: tuple[Any, Any, int] | None = None  # The tags for X and Y, and their unit
     metadata: dict[str, Any] = field(default_factory=dict)  # ImageJ's, or tifffile's own
     xml: str | None = None  # OME's, as long as it is true of the array
+    colour_table: Any = None  # ImageJ's, through which it shows intensities
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +38,7 @@ class Contents:
     rate: int | None = None  # Samples per second
     camera: bool = False  # Whether its EXIF data name a camera or an exposure
     note: str = ""  # A conversion made in reading that a report should mention
+    intensities: "Contents | None" = None  # What was measured, where `array` has the colours that it is shown in
 
     def flattened(self) -> Any:
         """The array, as 1-D if it is a vector that the format had to store as a row or a column."""

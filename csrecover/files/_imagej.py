@@ -3,6 +3,9 @@
 import re
 from typing import Any
 
+import numpy as np
+
+from .._checks import Array
 from ._calibration import Spacing, positive, spacing_of
 from ._contents import Contents
 
@@ -10,6 +13,8 @@ DISPLAY_RANGES = ("min", "max", "Ranges", "cf", "c0", "c1", "c2", "c3", "c4", "v
 PER_PLANE = ("Labels", "LUTs", "Ranges", "ROI", "Overlays", "order")  # true only of the old shape
 _DERIVED = ("ImageJ", "images", "channels", "slices", "frames", "hyperstack", "axes")
 _BINARY = ("Info", "Labels", "Properties")  # text that is stored in a tag of its own, as UTF-16
+_GRADUAL = 0.04  # the usual step between a scale's colours is below this share of the brightest
+_TURNS = 0.1  # the share of its entries at which red, green or blue may turn back
 
 
 def kept(metadata: dict[str, Any]) -> dict[str, Any]:
@@ -36,6 +41,16 @@ def channel_names(metadata: dict[str, Any]) -> tuple[str, ...]:
     if not isinstance(labels, list) or count < 2 or labels != labels[:count] * (len(labels) // count):
         return ()
     return tuple(labels[:count])
+
+
+def shows_intensities(table: Array | None, pixels: Array) -> bool:
+    """Whether a colour table is a gradual scale, such as Green or Fire, and not the palette of a colour picture."""
+    if table is None or table.shape != (3, 256):
+        return False
+    used = max(int(pixels.max()), 1) + 1 if pixels.dtype == np.uint8 else 256
+    steps = np.diff(table[:, :used].astype(float))
+    turns = np.count_nonzero((steps[:, 1:] * steps[:, :-1] < 0).any(axis=0))
+    return bool(np.median(np.abs(steps).max(axis=0)) < _GRADUAL * table.max() and turns < _TURNS * used)
 
 
 def holds(contents: Contents, letters: str) -> bool:

@@ -4,6 +4,7 @@ import logging
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ from .._checks import Array
 from ._colour import cmyk_to_rgb, fitting_profile, full_scale, same_type, upright, without_false_colour
 from ._contents import Contents
 from ._guards import Unreadable, limit_pixels, limit_values, optional, pick, sides
+from ._imagej import shows_intensities
 from ._tiff_checks import check_claims, check_pages
 from ._tiff_meaning import described
 from ._tiff_write import write
@@ -38,12 +40,17 @@ def read(path: Path, kind: str, name: str | None) -> Contents:
             if "imagecodecs" in str(error) or isinstance(error, ImportError):
                 optional("imagecodecs", "tiff", f"a TIFF file with {COMPRESSION(page.compression).name} compression")
             raise
-        if page.photometric == PHOTOMETRIC.PALETTE and not {"S", "C"} & set(axes):
+        intensities, single = None, not {"S", "C"} & set(axes)
+        if file.is_imagej and single and shows_intensities(page.colormap, pixels):
+            intensities = _with_table(described(_interpreted(pixels, axes, page), axes, file, parts), page.colormap)
+            if page.photometric != PHOTOMETRIC.PALETTE:
+                return intensities
+        if page.photometric == PHOTOMETRIC.PALETTE and single:
             pixels = without_false_colour(_looked_up(pixels, [each.aspage() for part in parts for each in part]))
             axes += "S" * (pixels.ndim - len(axes))
         elif isinstance(page.bitspersample, int) and page.bitspersample < 8:
             pixels = np.rint(pixels * np.float32(255 / (2**page.bitspersample - 1))).astype(np.uint8)
-        return described(_interpreted(pixels, axes, page), axes, file, parts)
+        return replace(described(_interpreted(pixels, axes, page), axes, file, parts), intensities=intensities)
 
 
 @contextmanager
@@ -103,6 +110,11 @@ def _interpreted(pixels: Array, axes: str, page: Any) -> Contents:
     profile = fitting_profile(profile, channels and pixels.shape[-1] > 2)
     camera = "ExifTag" in page.tags and "Make" in page.tags  # Scanners and microscopes have a make too.
     return Contents(pixels, channels=channels, alpha=alpha, profile=profile, camera=camera, note=note)
+
+
+def _with_table(contents: Contents, table: Array) -> Contents:
+    assert contents.tiff is not None
+    return replace(contents, tiff=replace(contents.tiff, colour_table=table), note="colour table")
 
 
 def _looked_up(indices: Array, pages: list[Any]) -> Array:

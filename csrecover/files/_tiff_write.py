@@ -41,6 +41,8 @@ def write(stream: IO[bytes], kind: str, contents: Contents, *, suffix: str, name
     elif flavour == "imagej" and _imagej.holds(contents, named):
         shape, metadata = _imagej.arguments(contents, pixels.shape, named)
         pixels, options = pixels.reshape(shape), options | {"imagej": True, "metadata": metadata}
+        if style.colour_table is not None and not contents.channels and pixels.dtype != np.int16:
+            options |= {"colormap": style.colour_table, "photometric": "palette" if pixels.itemsize == 1 else None}
     elif flavour != "plain" and _ome.holds(named, pixels.shape):  # OME has the types that ImageJ lacks.
         options |= {"ome": True, "metadata": _ome.metadata(contents, named)}
     else:

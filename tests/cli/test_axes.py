@@ -132,3 +132,52 @@ def test_a_12_bit_pgm_is_scored_on_its_own_scale(run, photo, image_white, truth_
     record = run("deblur in.pgm --psf disk:2 -o out.pgm --reference truth.pgm --json").records[0]
     assert record["peak"] == pytest.approx(image_white)
     assert record["psnr_before"] == pytest.approx(cs.psnr(*photo, 255), abs=0.02)
+
+
+def imagej_with_table(name, pixels, table):
+    tifffile.imwrite(name, pixels, imagej=True, colormap=table, resolution=(4, 4), metadata={"unit": "um"})
+
+
+GREEN = np.outer([0, 256, 0], np.arange(256)).astype(np.uint16)
+
+
+@pytest.mark.parametrize("dtype", [np.uint8, np.uint16])
+def test_intensities_under_a_colour_table_are_restored_as_such(run, photo, dtype):
+    imagej_with_table("in.tif", photo[1].astype(dtype), GREEN)
+    imagej_with_table("truth.tif", photo[0].round().astype(dtype), GREEN)
+    record = run("deblur in.tif --psf disk:2 -o out.tif --reference truth.tif --json").records[0]
+    assert record["axes"] == "YX"
+    assert record["isnr"] > 2
+    with tifffile.TiffFile("out.tif") as file:
+        assert np.array_equal(file.pages[0].colormap, GREEN)
+        assert file.imagej_metadata["unit"] == "um"
+        assert cs.isnr(*photo, file.asarray()) > 2
+    assert cs.read_image("in.tif").shape == cs.read_image("out.tif").shape == (48, 48, 3)[: 2 + (dtype == np.uint8)]
+    for rest in ("-o float.tif --depth float", "-o deep.tif --depth 16", "-o out.ome.tif", "-o out.png"):
+        assert cs.read_image(run(f"blur in.tif --psf box:3 --json {rest}").records[0]["output"]).shape == (48, 48)
+
+
+def test_the_palette_of_a_colour_picture_is_looked_up(run):
+    picture = Image.fromarray(cs.datasets.image("astronaut", 32).astype(np.uint8)).quantize(256)
+    table = np.reshape((picture.getpalette() + [0] * 768)[:768], (256, 3)).T.astype(np.uint16) * 256
+    imagej_with_table("in.tif", np.asarray(picture), table)
+    run("blur in.tif --psf box:1 -o out.tif")
+    assert np.array_equal(tifffile.imread("out.tif"), picture.convert("RGB"))
+
+
+@pytest.mark.parametrize("shape", [(1, 9, 8), (1, 1, 9, 8), (1, 5, 9, 8)])
+def test_a_stack_of_one_plane_is_a_picture(run, shape):
+    data = np.random.default_rng(0).random(shape)
+    fits.writeto("in.fits", data, fits.Header({"CTYPE3": "FREQ"} if len(shape) == 4 else {}))
+    np.save("psf.npy", np.ones((3, 3)))
+    run("blur in.fits --psf psf.npy -o out.fits")
+    assert_allclose(fits.getdata("out.fits"), boxed(data, "NNYX"[-len(shape) :]), atol=1e-5)
+
+
+@pytest.mark.parametrize("name", ["in.npy", "in.tif"])
+def test_a_fourth_colour_that_passes_for_alpha_is_named(run, photo, name):
+    colours = np.dstack([np.rot90(photo[1], turns) for turns in range(4)])
+    np.save("in.npy", colours)
+    tifffile.imwrite("in.tif", colours)
+    assert "--no-alpha" in run(f"deblur {name} --psf disk:2 -o a.npy --json").records[0]["message"]
+    assert "alpha" not in run(f"deblur {name} --psf disk:2 -o b.npy --alpha --json").records[0]["message"]

@@ -33,12 +33,12 @@ def sharp_axis_doubts(survey: Survey, kernel: Array, variance: float) -> list[st
     axis = max(excess, key=excess.__getitem__)
     if axis == 0:
         return [
-            "the planes of the stack differ far more than psf allows, so the result is probably worse than the input: "
+            "the planes of the stack differ far more than psf allows, so the result may be worse than the input: "
             "if they are separate images, as in a film, use frames=True (--frames) with a 2-D psf; in a volume, check "
             "the depth of psf, and even out any flicker or drift"
         ]
     return [
-        f"the image is far sharper along axis {axis} than psf allows, so the result is probably worse than the input: "
+        f"the image is far sharper along axis {axis} than psf allows, so the result may be worse than the input: "
         "check the order of psf's axes; if that axis counts separate images, put it first and use frames=True "
         "(--axes) with a 2-D psf"
     ]

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 import pywt
-from scipy import fft
+import scipy
 from scipy.sparse.linalg import LinearOperator
 
 from .._checks import Array, integer
@@ -19,8 +19,8 @@ def dct(shape: int | Shape) -> LinearOperator:
     return ArrayMap(
         dims,
         dims,
-        lambda c: fft.idctn(c, axes=axes, norm="ortho", workers=workers(c)),
-        lambda x: fft.dctn(x, axes=axes, norm="ortho", workers=workers(x)),
+        lambda c: scipy.fft.idctn(c, axes=axes, norm="ortho", workers=workers(c)),
+        lambda x: scipy.fft.dctn(x, axes=axes, norm="ortho", workers=workers(x)),
         recipe=partial(dct, dims),
     )
 

@@ -4,8 +4,8 @@ import functools
 from typing import Any
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy import fft
 from scipy.sparse.linalg import LinearOperator
 
 from .. import _checks as check
@@ -37,13 +37,13 @@ def coil_fourier(maps: ArrayLike, keep: Any, *, seed: int | None = None) -> Line
 
     def forward(x: Array) -> Array:
         seen = x[:, None] * direct(x)
-        spectra = fft.fftn(seen, axes=axes, norm="ortho", workers=workers(seen), overwrite_x=True)
+        spectra = scipy.fft.fftn(seen, axes=axes, norm="ortho", workers=workers(seen), overwrite_x=True)
         return spectra.reshape(len(x), len(gains), -1).take(indices, axis=2)
 
     def backward(y: Array) -> Array:
         full = np.zeros((len(y), *gains.shape), np.result_type(y, np.complex64))
         full.reshape(len(y), len(gains), -1)[..., indices] = y
-        seen = fft.ifftn(full, axes=axes, norm="ortho", workers=workers(full), overwrite_x=True)
+        seen = scipy.fft.ifftn(full, axes=axes, norm="ortho", workers=workers(full), overwrite_x=True)
         seen *= conjugate(y)
         return seen.sum(axis=1)
 
@@ -77,7 +77,7 @@ def coil_maps(kspace: ArrayLike, mask: ArrayLike | None = None) -> Array:
     sampled = np.any(data != 0, axis=0) if mask is None else check.numeric("mask", mask) != 0
     if sampled.shape != data.shape[1:]:
         raise ValueError(f"mask has shape {sampled.shape}, but each coil's k-space has {data.shape[1:]}")
-    distances = [np.abs(fft.fftfreq(size, 1 / size)) for size in sampled.shape]
+    distances = [np.abs(scipy.fft.fftfreq(size, 1 / size)) for size in sampled.shape]
     reach = _centre(sampled, distances)
     if any(half < min(_LEAST_REACH, size // 2) for half, size in zip(reach, sampled.shape, strict=True)):
         raise ValueError(
@@ -85,7 +85,9 @@ def coil_maps(kspace: ArrayLike, mask: ArrayLike | None = None) -> Array:
             "centred data through numpy.fft.ifftshift"
         )
     tapers = [np.cos(np.pi / 2 * np.minimum(d / (half + 1), 1)) ** 2 for d, half in zip(distances, reach, strict=True)]
-    blurred = fft.ifftn(data * sampled * functools.reduce(np.multiply.outer, tapers), axes=last_axes(sampled.shape))
+    blurred = scipy.fft.ifftn(
+        data * sampled * functools.reduce(np.multiply.outer, tapers), axes=last_axes(sampled.shape)
+    )
     total = np.linalg.norm(blurred, axis=0)
     return blurred / np.where(total > 0, total, 1)
 

@@ -3,8 +3,9 @@
 from functools import partial
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy import fft, sparse
+from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
 from .. import _checks as check
@@ -26,19 +27,21 @@ def convolution(shape: int | Shape, kernel: ArrayLike, *, boundary: str = "perio
     if boundary == "periodic":
         size, extensions = dims, []
     else:
-        size = tuple(fft.next_fast_len(n + k - 1, real=True) for n, k in zip(dims, taps.shape, strict=True))
+        size = tuple(scipy.fft.next_fast_len(n + k - 1, real=True) for n, k in zip(dims, taps.shape, strict=True))
         extensions = [_extension(n, k, padded, boundary) for n, k, padded in zip(dims, taps.shape, size, strict=True)]
     wrapped = np.zeros(size, dtype=taps.dtype)
     np.add.at(wrapped, np.ix_(*((np.arange(k) - k // 2) % n for k, n in zip(taps.shape, size, strict=True))), taps)
-    spectrum = fft.fftn(wrapped)
+    spectrum = scipy.fft.fftn(wrapped)
     conjugate = spectrum.conj()
     crop = (slice(None), *map(slice, dims))
 
     def circular(x: Array, gain: Array) -> Array:
         if np.iscomplexobj(x) or np.iscomplexobj(taps):
-            return fft.ifftn(fft.fftn(x, size, axes, workers=workers(x)) * gain, size, axes, workers=workers(x))
-        half = fft.rfftn(x, size, axes, workers=workers(x)) * gain[..., : size[-1] // 2 + 1]
-        return fft.irfftn(half, size, axes, workers=workers(x))
+            return scipy.fft.ifftn(
+                scipy.fft.fftn(x, size, axes, workers=workers(x)) * gain, size, axes, workers=workers(x)
+            )
+        half = scipy.fft.rfftn(x, size, axes, workers=workers(x)) * gain[..., : size[-1] // 2 + 1]
+        return scipy.fft.irfftn(half, size, axes, workers=workers(x))
 
     def forward(x: Array) -> Array:
         return circular(_along_axes(extensions, x), spectrum)[crop]

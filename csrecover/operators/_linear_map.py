@@ -193,8 +193,10 @@ def as_linear_map(name: str, A: Any) -> LinearMap:
         raise ValueError(f"{name} must be a matrix with rows and columns, but has shape {matrix.shape}")
     dtype = complex if matrix.dtype.kind == "c" else float
     if sparse.issparse(matrix):
-        matrix = sparse.csc_array(matrix, dtype=dtype, copy=True)
-        matrix.sum_duplicates()
+        matrix = sparse.csc_array(matrix, dtype=dtype)
+        if not matrix.has_canonical_format:  # Otherwise nothing writes to it, and it may share the user's arrays.
+            matrix = matrix.copy()
+            matrix.sum_duplicates()
         if not np.isfinite(matrix.data).all():
             raise ValueError(f"{name} contains NaN or infinite values")
         return MatrixMap(matrix)

@@ -6,7 +6,8 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy import fft, linalg
+import scipy
+from scipy import linalg
 from scipy.sparse.linalg import LinearOperator
 
 from .. import _checks as check
@@ -39,8 +40,8 @@ def partial_dct(shape: int | Shape, keep: Any, *, seed: int | None = None) -> Li
         dims,
         keep,
         seed,
-        lambda x: fft.dctn(x, axes=axes, norm="ortho", workers=workers(x)),
-        lambda y: fft.idctn(y, axes=axes, norm="ortho", workers=workers(y), overwrite_x=True),
+        lambda x: scipy.fft.dctn(x, axes=axes, norm="ortho", workers=workers(x)),
+        lambda y: scipy.fft.idctn(y, axes=axes, norm="ortho", workers=workers(y), overwrite_x=True),
     )
 
 
@@ -56,8 +57,8 @@ def partial_fourier(shape: int | Shape, keep: Any, *, seed: int | None = None) -
         dims,
         keep,
         seed,
-        lambda x: fft.fftn(x, axes=axes, norm="ortho", workers=workers(x)),
-        lambda y: fft.ifftn(y, axes=axes, norm="ortho", workers=workers(y), overwrite_x=True),
+        lambda x: scipy.fft.fftn(x, axes=axes, norm="ortho", workers=workers(x)),
+        lambda y: scipy.fft.ifftn(y, axes=axes, norm="ortho", workers=workers(y), overwrite_x=True),
         complex,
     )
 

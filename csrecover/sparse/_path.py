@@ -57,7 +57,7 @@ def recover_path(
         if lams.ndim != 1 or (lams < 0).any():
             raise ValueError("lams must be a sequence of nonnegative weights")
 
-    with np.errstate(all="ignore"), Monitor(max_iter, None, progress, method) as monitor:
+    with np.errstate(all="ignore"), problem.threads(), Monitor(max_iter, None, progress, method) as monitor:
         solver, zero, scale = problem.prepare(problem.columns[0], method, monitor)
         fit, top = solver.unpenalised(zero)
         grid = top * scale * np.logspace(0, -3, 30) if lams is None else lams

@@ -1,12 +1,15 @@
 """A recovery problem in the solvers' terms: its solver, and the way back to the user's coefficients."""
 
 import math
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from .. import _checks as check
+from .._blas import one_blas_thread
 from .._checks import Array
 from ..monotone import Monitor
 from ..operators._adjoint import require_adjoint
@@ -20,6 +23,8 @@ from .matrices._working_set import WorkingSetSolver
 from .methods._solver import Solver
 from .penalties._entries import Entries
 from .penalties._groups import Groups
+
+_THREADED = 2**25  # entries. A product with so many takes long enough to be worth the wait for a busy core.
 
 
 @dataclass(frozen=True)
@@ -70,6 +75,11 @@ class Problem:
             single.matrix = single.columns(np.arange(n))
         solver = WorkingSetSolver if method == "dppm" and single.matrix is not None else Solver
         return solver(term, self._lasso(term), method, monitor), zero, scale
+
+    def threads(self) -> AbstractContextManager[None]:
+        """The context for a run: one BLAS thread, unless products are long or an operator's own affair."""
+        matrix = unjoined(self.A)[0].matrix
+        return one_blas_thread(matrix is not None and (sparse.issparse(matrix) or matrix.size < _THREADED))
 
     def coefficients(self, solved: Array) -> Array:
         """The user's coefficients, as a new array; under `joint`, with a column for each of b."""

@@ -158,12 +158,13 @@ def _run(
 ) -> RecoveryResult:
     spread = None
     if request.searches:
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), problem.threads():
             problem, spread = conditioned(problem, request.method)
     starts = [None] * len(problem.columns) if x0 is None else problem.starts(x0)
     answers, nit = [], 0
     for column, start in zip(problem.columns, starts, strict=True):
-        with np.errstate(all="ignore"), Monitor(max_iter, callback, progress, label or request.method) as monitor:
+        monitor = Monitor(max_iter, callback, progress, label or request.method)
+        with np.errstate(all="ignore"), problem.threads(), monitor:
             answers.append(answer(problem, column, start, request, monitor, spread))
         nit += monitor.nit
     return assemble(problem, request, answers, nit)

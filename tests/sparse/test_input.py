@@ -192,3 +192,16 @@ def test_a_frame_with_a_gap_or_a_word_is_refused_with_the_place(entry, shown):
 def test_masks_are_not_lost_in_a_list_of_rows():
     with pytest.raises(ValueError, match="masked entries"):
         cs.recover(list(np.ma.masked_equal(A, 3)), B, lam=0.1)
+
+
+@pytest.mark.parametrize("tidy", [False, True])
+@pytest.mark.parametrize("how", [{"lam": 0.1}, {"residual": 0.1}, {"lam": 0.1, "groups": 2, "debias": True}, {}])
+def test_a_sparse_matrix_is_only_read(how, tidy):
+    rng = np.random.default_rng(0)
+    A = sparse.csc_array((rng.standard_normal(1200), rng.integers(60, size=1200), np.arange(0, 1201, 15)), (60, 80))
+    if tidy:
+        A.sum_duplicates()
+    b = A.toarray()[:, [3, 40]].sum(axis=1) + 0.01 * rng.standard_normal(60)
+    for array in A.data, A.indices, A.indptr:
+        array.flags.writeable = False
+    np.testing.assert_allclose(cs.recover(A, b, **how).x, cs.recover(A.toarray(), b, **how).x, atol=1e-3)

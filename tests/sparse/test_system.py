@@ -9,6 +9,7 @@ from csrecover.sparse.lasso import _loops
 from csrecover.sparse.lasso._data_term import Products
 from csrecover.sparse.lasso._lasso import Lasso
 from csrecover.sparse.matrices import _loops as _matrix_loops
+from csrecover.sparse.matrices._direct import descend
 from csrecover.sparse.methods import _accelerated
 from csrecover.sparse.methods._orthant import OrthantSystem
 from csrecover.sparse.penalties._entries import Entries
@@ -79,11 +80,11 @@ def test_vector_loops(vectors):
     p = _loops.shrink_step(x, g, w, 2.0, 0.7, False)
     np.testing.assert_allclose(p, z / abs(z) * np.maximum(abs(z) - 1.4 * w, 0), atol=1e-14)
 
-    f, *products = _loops.scaled_residual(x, p, 0.7, g, d)
+    products = _loops.scaled_residual(x, p, 0.7, f := g.copy(), d)
     np.testing.assert_allclose(f, (x - p) / 0.7)
     np.testing.assert_allclose(products, [np.vdot(f, other).real for other in (f, f - g, d)])
 
-    direction, slope = _loops.conjugate_direction(x, p, f, d, 0.4, 0.7)
+    direction, slope = _loops.conjugate_direction(x, p, f, d.copy(), 0.4, 0.7)
     np.testing.assert_allclose(direction, np.where(((p + 0.28 * d) * p.conj()).real > 0, 0.4 * d - f, -x / 0.7))
     assert slope == pytest.approx(np.vdot(f, direction).real)
 
@@ -114,26 +115,16 @@ def test_exact_step_minimises_along_the_line(seed):
     assert along(alpha) <= along(np.linspace(0, 2 * alpha + 1, 2001)).min() + 1e-9
 
 
-def test_matrix_loops():
+@pytest.mark.parametrize("order", "CF")
+@pytest.mark.parametrize("shape", [(21, 11), (701, 603)])
+def test_matrix_loops(shape, order):
     rng = np.random.default_rng(0)
-    A, picked = rng.standard_normal((21, 11)), np.array([0, 3, 4, 7, 8, 10])
-    rows = np.empty((6, 21))
+    A, picked = np.asarray(rng.standard_normal(shape), order=order), np.arange(1, shape[1], 2)
+    rows = np.empty((picked.size, len(A)))
     _matrix_loops.gather_columns(A, picked, rows)
     np.testing.assert_array_equal(rows, A[:, picked].T)
-    np.testing.assert_allclose(_matrix_loops.row_norms(rows), np.linalg.norm(A[:, picked], axis=0))
-    _matrix_loops.divide_rows(rows, _matrix_loops.row_norms(rows))
-    np.testing.assert_allclose(np.linalg.norm(rows, axis=1), 1)
-    weights = np.array([1.0, 0, 2, 3, 4, 5])
-    np.testing.assert_allclose(_matrix_loops.combine_rows(rows, weights, 9), weights @ rows[:, :9])
-
-    H = A.T @ A
-    np.testing.assert_array_equal(_matrix_loops.submatrix(H, picked), H[np.ix_(picked, picked)])
-    changed = H.copy()
-    changed[:4, 4:] = 0
-    _matrix_loops.mirror(changed, 4, 11)
-    _matrix_loops.move_entries(changed, np.array([1, 2]), np.array([9, 10]), 11)
-    order = [0, 9, 10, 3, 4, 5, 6, 7, 8]
-    np.testing.assert_allclose(changed[:9, :9], H[np.ix_(order, order)])
+    weights, width = np.arange(picked.size) % 3.0, len(A) - 2
+    np.testing.assert_allclose(_matrix_loops.combine_rows(rows, weights, width), weights @ rows[:, :width], atol=1e-12)
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -141,7 +132,7 @@ def test_descent_ends_at_the_minimum_of_its_face(seed):
     rng = np.random.default_rng(seed)
     A, start, slope = rng.standard_normal((20, 12)), rng.standard_normal(12), 20 * rng.standard_normal(12)
     H = A.T @ A
-    x = _matrix_loops.descend(np.linalg.cholesky(H).T.copy(), start.copy(), slope.copy(), np.ones(12, dtype=bool))
+    x = descend(np.linalg.cholesky(H).T.copy(), start.copy(), slope.copy(), np.ones(12, dtype=bool))
     assert np.all(x * start >= 0)
     assert 0 < np.count_nonzero(x) < 12
     np.testing.assert_allclose((slope + H @ (x - start))[x != 0], 0, atol=1e-9)

@@ -4,7 +4,7 @@ import contextlib
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, optimize
+from scipy import linalg
 
 from ..._checks import Array
 from ..lasso._data_term import Fit, Products, dot
@@ -49,7 +49,9 @@ class Refitter:
         for _ in range(2):  # The normal equations square the condition number, and refinement wins that back.
             values += inverse @ ((b - columns @ values).conj() @ columns).conj()
         if self._nonneg and (values < 0).any():
-            positive = optimize.nnls(columns, b, maxiter=30 * support.size)[0] > 0
+            from scipy.optimize import nnls  # It is slow to load, and seldom needed.
+
+            positive = nnls(columns, b, maxiter=30 * support.size)[0] > 0
             return self.refit(support[positive & (values > 0 if positive.all() else True)], start)
         x[support] = values / norms
         return Refit(term.at(x), support, inverse.diagonal().real / norms**2)

@@ -10,11 +10,14 @@ from ..._checks import Array
 from ..._spectral import largest_eigenvalue
 from ...operators._linear_map import LinearMap
 from ..matrices._loops import combine_rows
+from ._loops import inner
+
+_THREADED = 10_000  # entries, beyond which OpenBLAS wakes its threads for an inner product and leaves them spinning
 
 
 def dot(a: Array, b: Array) -> float:
     """The real inner product."""
-    return float(np.vdot(a, b).real)
+    return float(np.vdot(a, b).real) if a.size <= _THREADED else inner(a.ravel(), b.ravel())
 
 
 @dataclass(slots=True)

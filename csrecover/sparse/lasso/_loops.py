@@ -1,4 +1,8 @@
-"""Compiled passes over the vectors of the ℓ1 problem. The threshold of entry i is lam·w[i]."""
+"""Compiled passes over the vectors of the ℓ1 problem. The threshold of entry i is lam·w[i].
+
+The first call in a new environment waits for those that it uses. So they call no NumPy function, which Numba would
+compile as well, and their results are allocated outside.
+"""
 
 import math
 
@@ -7,7 +11,14 @@ import numpy as np
 from ..._checks import Array
 from ..._jit import compiled
 
-_BLOCK = 256
+
+@compiled
+def inner(a: Array, b: Array) -> float:
+    """Re ⟨a, b⟩."""
+    total = 0.0
+    for i in range(a.size):
+        total += (a[i].conjugate() * b[i]).real
+    return total
 
 
 @compiled
@@ -17,36 +28,35 @@ def optimality(x: Array, g: Array, w: Array, lam: float, nonneg: bool) -> tuple[
     Under x ≥ 0, a gradient that presses an entry against its bound does not count.
     """
     penalty = gx = xx = free = 0.0
-    ratios, largest = np.empty(_BLOCK), np.zeros(_BLOCK)  # A running maximum would keep the loop from vectorising.
-    for start in range(0, x.size, _BLOCK):
-        xs, gs, ws = x[start : start + _BLOCK], g[start : start + _BLOCK], w[start : start + _BLOCK]
-        for i in range(xs.size):
-            xi, gi, wi = xs[i], gs[i], ws[i]
-            x2, g2 = (xi * xi.conjugate()).real, (gi * gi.conjugate()).real
-            pull = 0.0 if nonneg & (gi.real > 0) else g2
-            penalised = lam * wi > 0
-            ratios[i] = pull / (wi * wi) if penalised else 0.0
-            penalty += wi * math.sqrt(x2) if penalised else 0.0
-            gx += (gi.conjugate() * xi).real if penalised else 0.0
-            xx += x2 if penalised else 0.0
-            free += 0.0 if penalised else g2 if x2 > 0 else pull
-        for i in range(xs.size):
-            largest[i] = max(largest[i], ratios[i])
-    ratio = 0.0
-    for value in largest:
-        ratio = max(ratio, value)
-    return penalty, math.sqrt(ratio), gx, xx, free
+    largest = np.int64(0)  # The bits of floats ≥ 0 are in their order, and a maximum of integers vectorises.
+    for i in range(x.size):
+        xi, gi, wi = x[i], g[i], w[i]
+        x2, g2 = (xi * xi.conjugate()).real, (gi * gi.conjugate()).real
+        pull = 0.0 if nonneg & (gi.real > 0) else g2
+        if lam * wi > 0:
+            bits = np.float64(pull / (wi * wi)).view(np.int64)
+            largest = bits if bits > largest else largest
+            penalty += wi * math.sqrt(x2)
+            gx += (gi.conjugate() * xi).real
+            xx += x2
+        else:
+            free += g2 if x2 > 0 else pull
+    return penalty, math.sqrt(np.int64(largest).view(np.float64)), gx, xx, free
+
+
+def orthant_step(x: Array, g: Array, w: Array, lam: float, gamma: float, nonneg: bool) -> Array:
+    """z − F(z) at z = (x₊, x₋), folded back into one signed vector."""
+    _orthant_step(x, g, w, lam, gamma, nonneg, out := np.empty_like(x))
+    return out
 
 
 @compiled
-def orthant_step(x: Array, g: Array, w: Array, lam: float, gamma: float, nonneg: bool) -> Array:
-    """z − F(z) at z = (x₊, x₋), folded back into one signed vector."""
-    out = np.empty_like(x)
+def _orthant_step(x: Array, g: Array, w: Array, lam: float, gamma: float, nonneg: bool, out: Array) -> None:
     for i in range(x.size):
-        u = max(max(x[i], 0.0) - gamma * (lam * w[i] + g[i]), 0.0)
-        v = max(max(-x[i], 0.0) - gamma * (lam * w[i] - g[i]), 0.0)
-        out[i] = u if nonneg else u - v
-    return out
+        xi, threshold = x[i], lam * w[i]
+        u = xi * (xi > 0) - gamma * (threshold + g[i])
+        v = -xi * (xi < 0) - gamma * (threshold - g[i])
+        out[i] = (0.0 if u < 0 else u) - (0.0 if nonneg | (v < 0) else v)
 
 
 @compiled
@@ -61,23 +71,28 @@ def shrink_step(x: Array, g: Array, w: Array, lam: float, gamma: float, nonneg: 
 
 
 @compiled
-def scaled_residual(x: Array, p: Array, gamma: float, f_before: Array, d: Array) -> tuple[Array, float, float, float]:
-    """f = (x − p)/γ, with ‖f‖², ⟨f, f − f₋⟩ and ⟨f, d⟩."""
-    f = np.empty_like(x)
+def scaled_residual(x: Array, p: Array, gamma: float, f: Array, d: Array) -> tuple[float, float, float]:
+    """Overwrite f₋ with f = (x − p)/γ. Returns ‖f‖², ⟨f, f − f₋⟩ and ⟨f, d⟩."""
     ff = fy = fd = 0.0
     for i in range(x.size):
         fi = (x[i] - p[i]) * (1 / gamma)
         ff += (fi.conjugate() * fi).real
-        fy += (fi.conjugate() * (fi - f_before[i])).real
+        fy += (fi.conjugate() * (fi - f[i])).real
         fd += (fi.conjugate() * d[i]).real
         f[i] = fi
-    return f, ff, fy, fd
+    return ff, fy, fd
+
+
+def conjugate_direction(x: Array, p: Array, f: Array, d: Array, beta: float, gamma: float) -> tuple[Array, float]:
+    """−f + β d on the entries where p ≠ 0, and ⟨f, that⟩. The step γ takes no entry past zero, away from p.
+
+    It takes the place of d.
+    """
+    return d, _conjugate_direction(x, p, f, d, beta, gamma)
 
 
 @compiled
-def conjugate_direction(x: Array, p: Array, f: Array, d: Array, beta: float, gamma: float) -> tuple[Array, float]:
-    """−f + β d on the entries where p ≠ 0, and ⟨f, that⟩. The step γ takes no entry past zero, away from p."""
-    out = np.empty_like(x)
+def _conjugate_direction(x: Array, p: Array, f: Array, d: Array, beta: float, gamma: float) -> float:
     slope = 0.0
     for i in range(x.size):
         step = beta * d[i] - f[i]
@@ -85,49 +100,51 @@ def conjugate_direction(x: Array, p: Array, f: Array, d: Array, beta: float, gam
         to_zero = x[i] * (-1 / gamma)
         step = step if stays else to_zero
         slope += (f[i].conjugate() * step).real
-        out[i] = step
-    return out, slope
+        d[i] = step
+    return slope
 
 
-@compiled
 def exact_step(
     x: Array, g: Array, d: Array, w: Array, lam: float, curvature: float, nonneg: bool
 ) -> tuple[float, float]:
     """The α ≥ 0 that minimises the objective along real d, and what it would be if no entry crossed zero.
 
-    The derivative is linear in α, and jumps where an entry crosses zero. Its root is found by partitioning the
-    crossings about a pivot, in linear expected time.
+    The derivative is linear in α, and jumps where an entry crosses zero.
     """
-    slope = 0.0
-    for i in range(x.size):
-        slope += g[i] * d[i] + lam * w[i] * (-abs(d[i]) if x[i] * d[i] < 0 else abs(d[i]))
+    at, jump = np.empty_like(x), np.empty_like(x)
+    slope, count = _crossings(x, g, d, w, lam, curvature, at, jump)
     if not slope < 0:
         return 0.0, 0.0
     smooth = -slope / curvature
-    at, jump = np.empty(x.size), np.empty(x.size)
-    count = 0
+    if not count:
+        return smooth, smooth
+    if nonneg:
+        return float(at[:count].min()), smooth
+    order = at[:count].argsort()
+    at, roots = at[order], smooth - jump[order].cumsum()  # of the derivative's pieces after each crossing
+    return float(min(smooth, np.maximum(at, roots).min())), smooth
+
+
+@compiled
+def _crossings(
+    x: Array, g: Array, d: Array, w: Array, lam: float, curvature: float, at: Array, jump: Array
+) -> tuple[float, int]:
+    """The slope at α = 0, and how many entries cross zero before it would vanish.
+
+    `at` gets their α, and `jump` what each adds to the derivative, over the curvature.
+    """
+    slope = 0.0
     for i in range(x.size):
-        if x[i] * (x[i] + smooth * d[i]) < 0:
-            at[count], jump[count] = -x[i] / d[i], math.inf if nonneg else 2 * lam * w[i] * abs(d[i])
+        xi, di = x[i], d[i]
+        slope += g[i] * di + lam * w[i] * (-abs(di) if xi * di < 0 else abs(di))
+    smooth, count = -slope / curvature, 0
+    for i in range(x.size):
+        xi, di = x[i], d[i]
+        if xi * (xi + smooth * di) < 0:
+            at[count] = -xi / di
+            jump[count] = 2 * lam * w[i] * abs(di) / curvature
             count += 1
-    while count:
-        pivot = at[count // 2]
-        below = tied = 0.0
-        for k in range(count):
-            below += jump[k] if at[k] < pivot else 0.0
-            tied += jump[k] if at[k] == pivot else 0.0
-        overshot = slope + below + curvature * pivot > 0
-        if not overshot:
-            slope += below + tied
-            if slope + curvature * pivot >= 0:
-                return pivot, smooth
-        kept = 0
-        for k in range(count):
-            if at[k] < pivot if overshot else at[k] > pivot:
-                at[kept], jump[kept] = at[k], jump[k]
-                kept += 1
-        count = kept
-    return -slope / curvature, smooth
+    return slope, count
 
 
 @compiled
@@ -145,14 +162,17 @@ def modulus_slope(x: Array, d: Array, w: Array, alpha: float) -> tuple[float, fl
     return first, second
 
 
-@compiled
 def advance(x: Array, d: Array, alpha: float) -> Array:
     """x + α d, with an exact zero wherever the sum cancels to rounding."""
-    out = np.empty_like(x)
+    _advance(x, d, alpha, out := np.empty_like(x))
+    return out
+
+
+@compiled
+def _advance(x: Array, d: Array, alpha: float, out: Array) -> None:
     for i in range(x.size):
         z = x[i] + alpha * d[i]
         out[i] = z if abs(z.real) + abs(z.imag) > 1e-14 * (abs(x[i].real) + abs(x[i].imag)) + 1e-150 else 0
-    return out
 
 
 @compiled

@@ -4,10 +4,9 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from ..._checks import Array
-from ._loops import combine_rows, divide_rows, gather_columns, mirror, move_entries, row_norms
+from ._loops import combine_rows, gather_columns
 
 _MAX_GRAM = 4096  # columns; 128 MiB
 
@@ -45,7 +44,8 @@ class Columns:
         if self.gram is None:
             self.gram, old = np.empty((0, 0), dtype=self._matrix.dtype), 0
         else:
-            move_entries(self.gram, holes, movers, keep.size)
+            self.gram[holes, : keep.size] = self.gram[movers, : keep.size]
+            self.gram[:old, holes] = self.gram[:old, movers]
         if size > len(self.gram):
             gram = np.empty((self._capacity(size) | 1,) * 2, dtype=self.gram.dtype)  # Odd strides spare the cache.
             gram[:old, :old] = self.gram[:old, :old]
@@ -53,7 +53,7 @@ class Columns:
         added = self.rows[old:]
         self._inner(added, self.rows[:old], self.gram[old:size, :old])
         self._inner(added, added, self.gram[old:size, old:size])
-        mirror(self.gram, old, size)
+        self.gram[:old, old:size] = self.gram[old:size, :old].conj().T
         return added.size * (size + old) / 2
 
     def combine(self, x: Array) -> Array:
@@ -67,8 +67,11 @@ class Columns:
     def _load(self, holes: Array, movers: Array, old: int) -> None:
         """Bring `rows` and `norms` in line with `indices`, of which the first `old` were there before."""
         rows = self._matrix[:, self.indices].T
-        self.norms = self._divisors(np.sqrt(abs(rows).power(2).sum(axis=1)), self.indices)
-        self.rows = sparse.diags_array(1 / self.norms, shape=(self.norms.size,) * 2) @ rows
+        owners = np.arange(self.indices.size).repeat(np.diff(rows.indptr))
+        energies = np.bincount(owners, (rows.data * rows.data.conj()).real, self.indices.size)
+        self.norms = self._divisors(np.sqrt(energies), self.indices)
+        rows.data = rows.data / self.norms[owners]
+        self.rows = rows
 
     def _divisors(self, norms: Array, indices: Array) -> Array:
         scales = self._scaling(norms, indices)
@@ -96,12 +99,10 @@ class DenseColumns(Columns):
             buffer[:old] = self._buffer[:old]
             self._buffer = buffer
         self.rows = self._buffer[:size]
-        if self._matrix.flags.f_contiguous:
-            np.take(self._matrix.T, new, axis=0, out=self.rows[old:], mode="clip")
-        else:
-            gather_columns(self._matrix, new, self.rows[old:])
-        norms = self._divisors(row_norms(self.rows[old:]), new)
-        divide_rows(self.rows[old:], norms)
+        gather_columns(self._matrix, new, self.rows[old:])
+        added = self.rows[old:].view(float)
+        norms = self._divisors(np.sqrt(np.vecdot(added, added)), new)
+        added *= (1 / norms)[:, None]
         self.norms = np.concatenate([self.norms[:old], norms])
 
     def _inner(self, a: Array, b: Array, out: Array) -> None:

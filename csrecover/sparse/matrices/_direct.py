@@ -2,12 +2,13 @@
 
 import numpy as np
 from scipy import linalg
+from scipy.linalg import blas, lapack
 
 from ..._checks import Array
 from ..lasso._data_term import Fit, Gram, dot
 from ..lasso._lasso import Lasso
 from ..lasso._loops import advance
-from ._loops import descend, submatrix
+from ._loops import step_to_zero
 
 _RIDGE = 1e-12  # A support of dependent columns then gives a step along their null space, to the next zero.
 NEWTON_STEPS = 4
@@ -16,18 +17,28 @@ NEWTON_STEPS = 4
 def solve_on_support(lasso: Lasso, gram: Gram, fit: Fit, lam: float) -> Fit:
     """Minimise over the x with the signs of `fit.x`. Entries that reach zero on the way stay there."""
     support = np.flatnonzero(fit.x)
-    H = submatrix(gram.H, support)
+    H = gram.H[support].take(support, axis=1)
     H.flat[:: support.size + 1] += _RIDGE if lasso.ridge is None else _RIDGE + lasso.ridge[support]
-    try:
-        R = np.linalg.cholesky(H.T, upper=True)
-    except np.linalg.LinAlgError:
+    R, failed = lapack.dpotrf(H.T, lower=True, overwrite_a=True)
+    if failed:
         return fit
     gram.work += support.size**3 / 6
     threshold = lam * lasso.w[support]
     x = np.zeros_like(fit.x)
     slope = lasso.smooth(fit).g[support] + threshold * np.sign(fit.x[support])
-    x[support] = descend(np.ascontiguousarray(R), fit.x[support], slope, (threshold > 0) | lasso.nonneg)
+    x[support] = descend(R.T, fit.x[support], slope, (threshold > 0) | lasso.nonneg)
     return gram.at(x)
+
+
+def descend(R: Array, x: Array, slope: Array, bounded: Array) -> Array:
+    """Newton steps for the Hessian RᵀR, each cut at the first `bounded` entry to reach zero, which then leaves.
+
+    R and x are overwritten.
+    """
+    half = blas.dtrsv(R.T, slope, lower=True)
+    while step_to_zero(R, x, half, blas.dtrsv(R.T, half, lower=True, trans=True), bounded):
+        pass
+    return x
 
 
 def newton_on_support(lasso: Lasso, gram: Gram, fit: Fit, lam: float) -> Fit:

@@ -7,6 +7,7 @@ from itertools import islice
 
 import numpy as np
 
+from ..._blas import one_blas_thread
 from ..._checks import Array
 from ...monotone import Monitor
 from ...operators._linear_map import MatrixMap
@@ -19,17 +20,15 @@ from ..penalties._groups import Groups
 from ._columns import Columns, DenseColumns
 from ._direct import NEWTON_STEPS, newton_on_support, solve_on_support
 
-_FALL = 0.2  # continuation, from round to round
-_ADDED = 100  # columns a round, or this share of the support if that is more:
-_GROWTH = 0.6
+_FALL = 0.1  # continuation, from round to round
+_GROWTH = 0.6  # the share of the support that a round may add, if that is more than `_least_added`
 _JOIN, _STAY = 0.9, 0.8  # |g|/w, as a share of lam, at which a column joins the set or stays in it
 # The norms of groups scatter less than single entries, so for them both margins shrink as 1/√size.
 _ROUGH = 0.1  # the reduction of the gap that is asked of a round while the set is incomplete
 _STEERED_ROUNDS = 8
 _MOST_NEWTON = 3000  # real unknowns in a direct solve for groups
-_WITHOUT_GRAM = (
-    80  # iterations. A ridge spreads the support and shortens the run, which then seldom repays a Gram matrix.
-)
+# Iterations before a Gram matrix. Short runs do not repay it if A is sparse, or if a ridge spreads the support.
+_WITHOUT_GRAM = 80
 
 
 class WorkingSetSolver(Solver):
@@ -43,14 +42,15 @@ class WorkingSetSolver(Solver):
     def __init__(self, term: Products, lasso: Lasso, method: str, monitor: Monitor) -> None:
         super().__init__(term, lasso, method, monitor)
         single, self._width = unjoined(term.A)
-        kind = DenseColumns if isinstance(single.matrix, np.ndarray) else Columns
-        self._columns = kind(single.matrix, partial(_scales, lasso, self._width))
+        dense = isinstance(single.matrix, np.ndarray)
+        self._added = _least_added(*single.shape, dense, lasso.ridge is not None)
+        self._columns = (DenseColumns if dense else Columns)(single.matrix, partial(_scales, lasso, self._width))
         self._entries = max(single.matrix.size, 1)
         size = lasso.w.size / lasso.penalty.part_weights.size
         self._grouped = isinstance(lasso.penalty, Groups)
         self.steerable = self._grouped  # Single entries have a cheap direct solve, with which secants are faster.
         self._join, self._stay = (1 - (1 - share) / math.sqrt(size) for share in (_JOIN, _STAY))
-        self._gram_from = 0 if lasso.ridge is None else monitor.nit + _WITHOUT_GRAM
+        self._gram_from = 0 if dense and lasso.ridge is None else monitor.nit + _WITHOUT_GRAM
         with np.errstate(divide="ignore"):
             self._inverse_w = np.minimum(1 / lasso.penalty.part_weights, 1e150)
 
@@ -103,7 +103,7 @@ class WorkingSetSolver(Solver):
         score[columns.indices] = 0
         new = np.flatnonzero(score > self._join * lam)
         missing = int(np.count_nonzero(score[new] > lam))
-        room = max(_ADDED, int(_GROWTH * count)) + count - int(np.count_nonzero(support[columns.indices]))
+        room = max(self._added, int(_GROWTH * count)) + count - int(np.count_nonzero(support[columns.indices]))
         if new.size > room:
             new = self._whole(new[np.argpartition(score[new], -room)[-room:]])
         if not missing:
@@ -115,7 +115,8 @@ class WorkingSetSolver(Solver):
     def _round(self, fit: Fit, lam: float, tol: float, reduction: float) -> Fit:
         """Solve on the set until its gap is at most `tol`, or `reduction` times what it was."""
         lasso, start = self._restrict(fit, lam)
-        end = self._iterate(lasso, start, lam, max(tol, reduction and reduction * lasso.certify(start, lam).gap))
+        with one_blas_thread():  # Even where the full products have more.
+            end = self._iterate(lasso, start, lam, max(tol, reduction and reduction * lasso.certify(start, lam).gap))
         return self._extend(lasso, end, lam)
 
     def _restrict(self, fit: Fit, lam: float) -> tuple[Lasso, Fit]:
@@ -196,6 +197,15 @@ class WorkingSetSolver(Solver):
         penalty, chosen = self.lasso.penalty, np.zeros(self.term.size)
         chosen[indices * self._width] = 1
         return np.flatnonzero(penalty.spread(penalty.sizes(chosen) > 0)[:: self._width])
+
+
+def _least_added(m: int, n: int, dense: bool, ridge: bool) -> int:
+    """Columns a round. Without a ridge, too many for the rows overfit, and the direct solve drops them one by one.
+
+    Sparse columns are so cheap that the full products set the pace, so they join in larger numbers.
+    """
+    cheap = 100 if dense else max(100, n // 50)
+    return cheap if ridge else min(cheap, max(30, m // 4))
 
 
 def _scales(lasso: Lasso, width: int, norms: Array, indices: Array) -> Array:

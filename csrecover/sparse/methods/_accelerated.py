@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from ..._checks import Array
 from ...monotone import Point, dppm
 from ...monotone._direction import prp_beta
@@ -30,11 +32,12 @@ class AcceleratedSystem(OrthantSystem):
     def direction(self, point: Fit | OrthantPoint, before: object, d: Array) -> Array:
         fit, gamma = _fit(point), self.lasso.gamma
         p = self.lasso.step(fit, self.lasso.lam, gamma)
-        f_before, ff_before = self._f, self._ff
-        if f_before is None:
-            self._f, self._ff, _, _ = _loops.scaled_residual(fit.x, p, gamma, p, p)
+        ff_before = self._ff
+        if self._f is None:
+            self._f = np.zeros_like(p)
+            self._ff = _loops.scaled_residual(fit.x, p, gamma, self._f, p)[0]
             return -self._f
-        self._f, self._ff, fy, fd = _loops.scaled_residual(fit.x, p, gamma, f_before, d)
+        self._ff, fy, fd = _loops.scaled_residual(fit.x, p, gamma, self._f, d)
         beta = prp_beta(fy, fd, self._ff, ff_before, self.settings.t)
         d, slope = self.lasso.penalty.conjugate(fit.x, p, self._f, d, beta, gamma)
         return d if slope <= -_DESCENT * self._ff else -self._f

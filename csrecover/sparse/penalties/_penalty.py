@@ -46,7 +46,10 @@ class Penalty(ABC):
 
     @abstractmethod
     def conjugate(self, x: Array, p: Array, f: Array, d: Array, beta: float, gamma: float) -> tuple[Array, float]:
-        """−f + β d on the parts where p ≠ 0, and ⟨f, that⟩. The step γ takes no part past zero, away from p."""
+        """−f + β d on the parts where p ≠ 0, and ⟨f, that⟩. The step γ takes no part past zero, away from p.
+
+        It may overwrite d.
+        """
 
     @abstractmethod
     def search(self, x: Array, g: Array, d: Array, lam: float, curvature: float, gamma: float) -> tuple[float, float]:

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse, special
+from scipy import sparse
 
 from ...._checks import Array
 from ...lasso._data_term import Fit, Products
@@ -137,7 +137,8 @@ class Pruner:
             power = np.mean(np.abs(refit.fit.x[refit.support]) ** 2 * self._energy[refit.support]) / self._parts
             spare = 1 - self._parts * np.arange(k) / self._size
             cost += self._parts * float(np.sum(1 + np.log1p(power / variance * spare)))
-        return cost - 2 * special.betaln(k + 1, self._term.size - k + 1)
+        n = self._term.size
+        return cost - 2 * (math.lgamma(k + 1) + math.lgamma(n - k + 1) - math.lgamma(n + 2))
 
     def _scores(self, refit: Refit) -> Array:
         """Each entry's fitted value, or the one that it would take if it joined, in standard deviations."""

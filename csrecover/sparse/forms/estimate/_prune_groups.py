@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy import special
+import scipy
 
 from ...._checks import Array
 from ...lasso._data_term import Fit, Products
@@ -41,10 +41,10 @@ def prune_groups(term: Products, lasso: Lasso, fit: Fit, variance: float) -> Pru
         power = term.column_energy * np.mean(np.abs(refit.fit.x[refit.support]) ** 2) / (parts * noise(refit))
         spare = 1 - np.arange(parts * refit.support.size) / size
         cost = size * math.log(noise(refit)) + refit.fit.rr / noise(refit) + np.sum(1 + np.log1p(power * spare))
-        cost -= 2 * special.betaln(groups.size + 1, free.size - groups.size + 1)
+        cost -= 2 * scipy.special.betaln(groups.size + 1, free.size - groups.size + 1)
         strength, fit = strengths(refit)[groups], refit.fit
         if cost < least:
-            chance = special.chdtri(lengths[groups], 1 / (2 * free.size)) / lengths[groups]
+            chance = scipy.special.chdtri(lengths[groups], 1 / (2 * free.size)) / lengths[groups]
             faint = max(int(np.count_nonzero(strength < 8 * chance)) - 1, 0) / groups.size
             best, least = Pruned(fit.x, faint, noise(refit), fit.rr), cost
         weak = min(int(np.count_nonzero(strength < 2)) // 2, groups.size // 4)

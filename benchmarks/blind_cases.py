@@ -39,12 +39,14 @@ def random_scene(rng):
 def random_shake(extent, seed):
     """A smooth path of uneven speed that spans `extent` pixels, seen through a good lens."""
     rng = np.random.default_rng(seed)
-    speed = ndimage.gaussian_filter1d(rng.standard_normal((2, 2000)), rng.uniform(60, 200), mode="wrap")[:, :1000]
+    speed = ndimage.gaussian_filter1d(rng.standard_normal((2, 2000)), rng.uniform(40, 160), mode="wrap")[:, :1000]
+    if rng.random() < 0.5:  # The hand rests for a while, which leaves a bright spot on a faint trail.
+        speed *= 1 - 0.97 * np.exp(-(((np.arange(1000) - rng.uniform(0, 1000)) / rng.uniform(100, 300)) ** 4))
     path = speed.cumsum(axis=1)
     path = (path - path.mean(axis=1, keepdims=True)) * extent / np.ptp(path, axis=1).max()
     half = int(np.abs(path).max()) + 3
     places = np.arange(-half, half + 1)[:, None]
-    rows, columns = np.exp(-0.5 * ((places - path[:, None]) / rng.uniform(0.4, 0.65)) ** 2)
+    rows, columns = np.exp(-0.5 * ((places - path[:, None]) / rng.uniform(0.35, 0.6)) ** 2)
     kernel = rows @ columns.T
     return kernel / kernel.sum()
 

@@ -13,15 +13,14 @@ import numpy as np
 from blind_cases import Case
 
 from csrecover.imaging.blind import _free
-from csrecover.imaging.blind._belief import Belief
 from csrecover.imaging.blind._kernels import centred
 from csrecover.imaging.blind._picture import Picture
 from csrecover.imaging.blind._tuning import TUNING
 
 SIZE = 33
-RATE = 0.22
+RATE = 0.2
 SPREAD = {"tail": 0.12, "damping": 0.15, "doubt": 0.1, "contrast": 0.15, "power": 0.15, "stride": 0.2}  # in logarithms
-SPREAD |= {"cost": 0.25, "softness": 0.25, "noise": 0.3, "first": 0.3, "easing": 0.3}
+SPREAD |= {"cost": 0.25, "softness": 0.25, "noise": 0.3, "first": 0.3, "easing": 0.3, "release": 0.2, "near": 0.2}
 MOST = {"damping": 0.95, "doubt": 1.0, "momentum": 0.8}
 
 
@@ -38,7 +37,7 @@ def rebuilt(tree, values):
 
 def loss(case, view, route, logs):
     tuning = rebuilt(TUNING, iter(np.exp(logs).tolist()))
-    kernel = _free.refined(Belief(view, SIZE, tuning.fine.model), route(view, SIZE, tuning=tuning), tuning.fine)
+    kernel = _free.refined(view, route(view, SIZE, tuning=tuning), tuning.fine)
     return case.loss(centred(kernel))
 
 

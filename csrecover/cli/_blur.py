@@ -18,6 +18,7 @@ Examples:
 )
 @click.argument("image")
 @option.psf
+@option.measured_psf
 @click.option("-o", "--output", required=True, metavar="FILE", help="Its suffix names the format.")
 @option.number("--noise", "Standard deviation of the noise to add, in the image's units.  [default: 0]")
 @option.flag("--poisson", "Take the values as expected numbers of photons, and draw the counts.")

@@ -12,16 +12,20 @@ from ._report import BAD_INPUT, DONE, NOT_CONVERGED, Record, complain, show_json
 
 
 @click.command(
-    short_help="Remove a known blur from images.",
+    short_help="Remove a blur, known or not, from images.",
     epilog="""\b
 Examples:
+  csrecover deblur shaken.jpg --psf auto --photo -o sharp.png --save-psf kernel.csv
   csrecover deblur photo.jpg --psf disk:4 --photo -o sharp.png
   csrecover deblur blurred.png --psf kernel.csv -o sharp.png --reference truth.png --picture both.png
   csrecover deblur shots/*.tif --psf gaussian:1.6 -o restored/ --csv report.csv
   csrecover deblur stack.tif --psf bead.tif --prepare-psf --poisson -o volume.tif""",
 )
 @click.argument("images", nargs=-1, required=True, metavar="IMAGE...")
-@option.psf
+@option.psf_or_auto
+@option.measured_psf
+@click.option("--psf-start", metavar="PSF", help="With --psf auto: a blur that is roughly right, to be refined.")
+@click.option("--save-psf", metavar="FILE_OR_DIR", help="Write the kernel that was used, for --psf to read.")
 @click.option("-o", "--output", required=True, metavar="FILE_OR_DIR", help="A file, or a folder for the results.")
 @option.number("--noise", "The noise's standard deviation in the image's units.  [default: estimated]")
 @option.smoothing
@@ -51,7 +55,7 @@ Examples:
 @option.csv_report
 @click.option("--json", "as_json", is_flag=True, help="Print the report as JSON, one line for each image.")
 def deblur(images: tuple[str, ...], scheduler: str | None, csv_path: Path | None, as_json: bool, **options: Any) -> int:
-    """Remove a known blur from each IMAGE: a photograph, a scan, a stack or a signal.
+    """Remove the blur from each IMAGE: a photograph, a scan, a stack or a signal.
 
     The noise level and the weights are chosen from the data. The file's own axes say what is time, depth and
     colour, and the result keeps its bit depth and its metadata. One bad file does not stop the rest.
@@ -59,20 +63,22 @@ def deblur(images: tuple[str, ...], scheduler: str | None, csv_path: Path | None
     from ._batch import run_here, run_on_cluster
     from ._job import Places, Plan, report
 
-    output, reference, picture = (options.pop(name) for name in ("output", "reference", "picture"))
+    output, reference, picture, kernel = map(options.pop, ("output", "reference", "picture", "save_psf"))
     places = Places(
         output=output,
         output_folder=_as_folder("-o", output, len(images)),
         suffix=options.pop("suffix"),
         picture=picture,
         picture_folder=_as_folder("--picture", picture, len(images)),
+        kernel=kernel,
+        kernel_folder=_as_folder("--save-psf", kernel, len(images)),
         reference=reference,
     )
-    inputs = [*images, options["psf"], options["mask"], *places.references()]
+    inputs = [*images, options["psf"], options["psf_start"], options["mask"], *places.references()]
     outputs = Outputs(inputs, options.pop("overwrite"))
     plan = Plan.of(places, outputs, options)
     records: list[Record] = []
-    with folder(places.output_folder), folder(places.picture_folder):
+    with folder(places.output_folder), folder(places.picture_folder), folder(places.kernel_folder):
         outputs.claim(csv_path)
         for record in run_here(plan, images) if scheduler is None else run_on_cluster(plan, images, scheduler):
             records.append(record)

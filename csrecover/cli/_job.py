@@ -5,6 +5,7 @@ Only the middle one may run on another machine, so a cluster needs no access to 
 
 import re
 import time
+import warnings
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -18,17 +19,20 @@ from ._kernel import Kernel, load_kernel
 from ._outputs import Outputs
 from ._report import Record, axes_line, show, status
 from ._scene import Reference, Scene, load_mask
+from ._unknown_blur import STAND_IN, Found, UnknownBlur, check_kernel_file, save_kernel
 
 
 @dataclass(frozen=True)
 class Places:
-    """Where an image's result, picture and reference are. In a folder they go by the image's name."""
+    """Where an image's result, picture, kernel and reference are. In a folder they go by the image's name."""
 
     output: str
     output_folder: Path | None
     suffix: str | None
     picture: str | None
     picture_folder: Path | None
+    kernel: str | None
+    kernel_folder: Path | None
     reference: str | None
 
     def __post_init__(self) -> None:
@@ -56,6 +60,9 @@ class Places:
             return self.picture_folder / f"{_stem(image)}-comparison.png"
         return None if self.picture is None else Path(self.picture)
 
+    def kernel_of(self, image: str) -> str | None:
+        return self.kernel if self.kernel_folder is None else str(self.kernel_folder / f"{_stem(image)}-psf.npy")
+
     def reference_of(self, image: str) -> str | None:
         if self.reference is None or not Path(self.reference).is_dir():
             return self.reference
@@ -81,9 +88,10 @@ class Job:
     name: str
     output: str
     picture: Path | None
+    kernel_file: str | None
     scene: Scene
     reference: Reference | None
-    arguments: dict[str, Any]  # of `deblur`
+    arguments: dict[str, Any]  # of `deblur`, whose psf may still be an UnknownBlur
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,6 +101,7 @@ class Plan:
     places: Places
     outputs: Outputs
     kernel: Kernel
+    unknown: UnknownBlur | None
     hints: dict[str, Any]
     frames: bool
     alpha: bool | None
@@ -105,11 +114,13 @@ class Plan:
     def of(cls, places: Places, outputs: Outputs, options: dict[str, Any]) -> "Plan":
         hints = option.table_hints(options)
         psf, prepare, zoom, per_channel = map(options.pop, ("psf", "prepare_psf", "psf_zoom", "per_channel"))
-        kernel = load_kernel(psf, prepare, hints, zoom, per_channel)
+        measured = prepare, hints, zoom, per_channel
+        unknown = UnknownBlur.of(psf, options.pop("psf_start"), measured, options)
+        kernel = STAND_IN if unknown else load_kernel(psf, *measured)
         if options["mask"] is not None:
             options["mask"] = load_mask(options["mask"], hints)
         own = {name: options.pop(name) for name in ("frames", "alpha", "axes", "depth", "peak")}
-        return cls(places, outputs, kernel, hints, options=option.given(options), **own)
+        return cls(places, outputs, kernel, unknown, hints, options=option.given(options), **own)
 
     def prepare(self, name: str) -> Job:
         scene = Scene.load(name, self.kernel, self.hints, self.frames, self.alpha, self.axes)
@@ -120,20 +131,30 @@ class Plan:
         )
         self.outputs.claim_data(output)
         self.outputs.claim_picture(picture)
+        if (kernel_file := self.places.kernel_of(name)) is not None:
+            check_kernel_file(kernel_file)
+            self.outputs.claim_data(kernel_file)
         scene.check_output(output, self.depth)
+        if self.unknown:
+            self.unknown.check(scene)
         reference = None if truth is None else Reference.load(truth, scene, self.peak, self.hints)
-        arguments = {"image": scene.image, "psf": scene.kernel, **scene.axes, **self.options}
+        arguments = {"image": scene.image, "psf": self.unknown or scene.kernel, **scene.axes, **self.options}
         if self.alpha is None and scene.alpha and scene.kernel.ndim == 2 and scene.image.shape[-1] in (2, 4):
             arguments["alpha"] = None  # The same choice, but `deblur` checks it: writers call any fourth channel alpha.
         if "mask" in arguments:
             arguments["mask"] = scene.arranged(arguments["mask"])
-        return Job(name, output, picture, scene, reference, arguments)
+        return Job(name, output, picture, kernel_file, scene, reference, arguments)
 
-    def finish(self, job: Job, result: Any, seconds: float) -> Record:
-        scene, reference = job.scene, job.reference
+    def finish(self, job: Job, result: Any, seconds: float, found: Found | None) -> Record:
+        scene, reference = job.scene if found is None else replace(job.scene, kernel=found.kernel), job.reference
         record: Record = {"input": job.name, "output": job.output, **scene.record()}
         record |= {name: getattr(result, name) for name in ("success", "message", "noise", "lam", "nit", "tiles")}
         record |= {"noise_given": "noise" in self.options and not self.options["poisson"], "seconds": seconds}
+        if found is not None:
+            record |= {"psf": found.form, "psf_seconds": found.seconds}
+            record["message"] = "; ".join([result.message, *found.doubts])
+            for doubt in found.doubts:
+                warnings.warn(f"{job.name}: {doubt}", stacklevel=1)
         before, after = scene.colours(scene.image), scene.colours(result.image)
         if reference is not None:
             record |= reference.scores(before, after)
@@ -141,9 +162,13 @@ class Plan:
         if job.picture is not None:
             truth, peak = (None, None) if reference is None else (reference.image, reference.peak)
             channels = "C" in scene.arrangement.axes
-            figure = replace(result, image=after, _observed=before).plot(truth, data_range=peak, channels=channels)
+            drawn = replace(result, image=after, _observed=before)
+            figure = drawn.plot(truth, data_range=peak, channels=channels, psf=found and found.kernel)
         history = f"deblur: kernel {sides(scene.kernel.shape)}, noise {result.noise:.4g}, lam {result.lam:.4g}"
         export = scene.save(job.output, result.image, self.depth, self.outputs.overwrite, history)
+        if job.kernel_file is not None:
+            save_kernel(job.kernel_file, scene.kernel, self.outputs.overwrite)
+            record["psf_file"] = job.kernel_file
         if job.picture is not None:
             self.outputs.save_picture(job.picture, figure)
             record["picture"] = str(job.picture)
@@ -153,13 +178,17 @@ class Plan:
         return record
 
 
-def restore(arguments: dict[str, Any]) -> tuple[Any, float]:
-    """The result of `deblur`, without the input that it remembers, and the seconds that it took."""
+def restore(arguments: dict[str, Any]) -> tuple[Any, float, Found | None]:
+    """The result of `deblur` without the input that it remembers, its seconds, and any kernel that was estimated."""
     from ..imaging import deblur
 
+    found = None
+    if isinstance(arguments["psf"], UnknownBlur):
+        found = arguments["psf"].find(arguments["image"], arguments["alpha"], arguments["photo"])
+        arguments = arguments | {"psf": found.kernel}
     began = time.perf_counter()
     result = deblur(**arguments)
-    return replace(result, _observed=None), time.perf_counter() - began
+    return replace(result, _observed=None), time.perf_counter() - began, found
 
 
 def report(record: Record) -> None:
@@ -168,6 +197,7 @@ def report(record: Record) -> None:
     lines = {
         "image": record["image"],
         "axes": axes_line(record),
+        "blur": "psf" in record and f"{record['psf']} (estimated in {record['psf_seconds']:.2f} s)",
         "noise": f"{noise}, lam {record['lam']:.4g}",
         "run": f"{status(record['success'], record['message'])}{tiles}, {record['seconds']:.2f} s",
     }
@@ -177,5 +207,6 @@ def report(record: Record) -> None:
         lines["SSIM"] = f"{record['ssim_before']:.3f} -> {record['ssim']:.3f}"
     found = {"hot or dead, filled in": record["defects"], "clipped in the input": record["clipped_pixels"]}
     lines["pixels"] = "; ".join(f"{count} {what}" for what, count in found.items() if count)
-    lines |= {"saved as": record["export"], "picture": record.get("picture"), "hint": record.get("hint")}
+    lines |= {"saved as": record["export"], "kernel": record.get("psf_file")}
+    lines |= {"picture": record.get("picture"), "hint": record.get("hint")}
     show(f"{record['input']} -> {record['output']}", lines)

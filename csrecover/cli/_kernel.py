@@ -1,4 +1,4 @@
-"""The value of ``--psf``: a specification such as ``motion:15,30``, or a file."""
+"""The value of ``--psf``: a specification such as ``motion:15,30``, a file, or ``auto``."""
 
 import math
 import re
@@ -51,6 +51,8 @@ def _made(family: str, numbers: tuple[float, ...], ndim: int | None) -> Array:
 def parse(text: str) -> Kernel:
     """A specification. Whatever is wrong with it, the error is a ValueError."""
     family, _, rest = (part.strip().lower() for part in text.partition(":"))
+    if family == "auto":
+        raise ValueError("auto is only for the --psf of the deblur command, which can write it out with --save-psf")
     if family not in _USAGE:
         raise ValueError(f"--psf {text!r} is neither a file nor a blur such as {', '.join(_USAGE.values())}")
     words = [word.strip() for word in rest.split(",")]

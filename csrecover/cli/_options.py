@@ -75,8 +75,9 @@ tables = together(
     click.option("--index/--no-index", default=None, help="Whether text tables start with a column of labels."),
 )
 psf_help = "The blur: a file, or gaussian:SIGMA, box:SIZE, disk:RADIUS or motion:LENGTH,DEGREES, in pixels."
-psf = together(
-    click.option("--psf", required=True, metavar="PSF", help=psf_help),
+psf = click.option("--psf", required=True, metavar="PSF", help=psf_help)
+psf_or_auto = click.option("--psf", required=True, metavar="PSF", help=f"{psf_help} Or auto[:SIZE], to estimate it.")
+measured_psf = together(
     flag("--prepare-psf", "The file shows a bead or a star: take off its background, centre it and crop it."),
     click.option(
         "--psf-zoom",

@@ -61,9 +61,9 @@ def estimate_psf(
     return found.kernel
 
 
-def estimate(image: Any, size: int | None, start: Any, photo: bool) -> Estimate:
+def estimate(image: Any, size: int | None, start: Any, photo: bool, alpha: bool | None = None) -> Estimate:
     """`estimate_psf`, with the kernel's form, and with its doubts returned and not raised."""
-    colours = _check_image(image)
+    colours = _check_image(image, alpha)
     largest = largest_size(colours.shape[:2])
     pixels = f"a picture of {colours.shape[0]}×{colours.shape[1]} pixels"
     if size is not None:
@@ -78,7 +78,7 @@ def estimate(image: Any, size: int | None, start: Any, photo: bool) -> Estimate:
     return search(Picture.of(colours, bool(photo)), size, start)
 
 
-def _check_image(image: Any) -> Array:
+def _check_image(image: Any, alpha: bool | None) -> Array:
     """The colours, on the last of three axes."""
     array = numeric("image", image)
     if array.ndim not in (2, 3) or (array.ndim == 3 and array.shape[-1] > min(MAX_CHANNELS, _LEAST_SIDE - 1)):
@@ -92,7 +92,7 @@ def _check_image(image: Any) -> Array:
             f"least {_LEAST_SIDE} each way, with any channels last"
         )
     colours = np.atleast_3d(array)
-    colours = colours[..., :-1] if colours.shape[-1] in (2, 4) else colours
+    colours = colours[..., :-1] if (colours.shape[-1] in (2, 4) if alpha is None else alpha) else colours
     require_finite("image", colours if array.ndim == 3 else array)
     if (colours[0] == colours[0, 0]).all() and (colours == colours[0, 0]).all():
         raise ValueError("image is flat: it has no edges to show its blur")

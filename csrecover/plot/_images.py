@@ -26,6 +26,7 @@ def restoration(
     zoom: bool = True,
     data_range: float | None = None,
     channels: bool | None = None,
+    psf: ArrayLike | None = None,
 ) -> Figure:
     """Blurred, restored and true picture on one grey scale, with their PSNR if `truth` is given.
 
@@ -33,6 +34,7 @@ def restoration(
     is drawn as curves, a stack by its middle slice, and complex values by their modulus. `observed` is None for a
     picture that was reconstructed from other measurements. `channels` says whether the last axis holds channels;
     by default it does if it has at most four entries. Two are green and magenta, and more than three get a hue each.
+    A 2-D `psf` is drawn in a corner of the first picture.
     """
     given = {"reconstructed": restored} if observed is None else {"blurred": observed, "restored": restored}
     pictures = {name: _real(name, picture) for name, picture in given.items()}
@@ -64,7 +66,22 @@ def restoration(
             )
             column[0].add_patch(Rectangle(corner, width, height, fill=False, color="cyan", linewidth=1.3))
             draw_image(column[1], picture[down, across], limits)
+    if psf is not None:
+        _draw_kernel(panels[0, 0], _real("psf", psf))
     return canvas
+
+
+def _draw_kernel(axes: Axes, kernel: Array) -> None:
+    """On a square-root scale, which shows the faint parts of a shake."""
+    if kernel.ndim != 2:
+        raise ValueError(f"psf must have 2 axes to be drawn, not {kernel.ndim}")
+    side = max(*kernel.shape, 5) + 2
+    square = np.pad(kernel.clip(0), [((side - size) // 2,) * 2 for size in kernel.shape])
+    inset = axes.inset_axes((0.01, 0.01, 0.32, 0.32), anchor="SW", xticks=[], yticks=[])
+    inset.imshow(np.sqrt(square), cmap="inferno", interpolation="nearest")
+    inset.spines[:].set_color("white")
+    label = f"kernel {kernel.shape[0]}×{kernel.shape[1]}"
+    inset.set_title(label, fontsize=7, loc="left", pad=3, bbox={"facecolor": "white", "pad": 1, "linewidth": 0})
 
 
 def draw_image(axes: Axes, picture: Array, limits: tuple[float, float], title: str = "") -> None:

@@ -13,7 +13,7 @@ from ..._checks import Array
 from .. import _fourier
 from . import _loops
 from ._kernel_step import Curvature
-from ._tuning import TUNING, Model
+from ._tuning import NEUTRAL, Model
 from ._view import Canvas, View
 
 _WIDEST, _WIDTHS = 1.5, 10  # The prior is a mixture of Gaussians.
@@ -25,7 +25,7 @@ _TABLE, _PER_SIGMA = 256, 16
 class Belief:
     """What is held of the sharp picture under the latest kernel. `update` takes one step; the rest reads the state."""
 
-    def __init__(self, view: View, size: int, model: Model = TUNING.fine.model) -> None:
+    def __init__(self, view: View, size: int, model: Model = NEUTRAL) -> None:
         self.canvas = canvas = Canvas(view, size)
         self._model, self._widths = model, np.geomspace(model.flat, _WIDEST, _WIDTHS)
         self.softness = np.exp(-0.5 * model.softness**2 * canvas.laplacian)
@@ -111,7 +111,14 @@ class Belief:
     def density(self) -> float:
         """The ℓ1 norm of the sharp picture's gradients over their ℓ2 norm: 1 if all are alike, and small for a few."""
         lengths = (self._factors * np.hypot(*self._q))[self.canvas.inside]
-        return float(lengths.mean() / np.sqrt(np.mean(lengths**2) + 1e-30))
+        return float((lengths.mean() + 1e-12) / np.sqrt(np.mean(lengths**2) + 1e-24))
+
+    def variety(self) -> float:
+        """The power of the sharp picture's gradients in their weakest direction, over that in their strongest."""
+        down, across = ((self._factors * part)[self.canvas.inside] for part in self._q)
+        a, b, c = (float(np.mean(product)) for product in (down * down, across * across, down * across))
+        half = np.hypot(a - b, 2 * c)
+        return float((a + b - half) / (a + b + half + 1e-30))
 
 
 @lru_cache(maxsize=16)

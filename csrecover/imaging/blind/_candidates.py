@@ -8,59 +8,64 @@ import numpy as np
 from ..._checks import Array
 from . import _free, _shapes
 from ._belief import Belief
-from ._kernels import framed, unit
+from ._kernels import boxed, framed, likeness, unit
 from ._shapes import Shape
 from ._valleys import Spectrum
 from ._view import View
 
-_DENSITY = 0.45  # the weight of log density beside the surprise
-_ALLOWANCE = {"free": 0.0, "disk": 0.05, "line": 0.02, "gaussian": 0.01, "start": 0.02}
-_SHAPE_ROUNDS = 4
+# A cost is Whittle's surprise, plus these multiples of the belief's surprise and of the gradients' log density.
+_SURPRISE, _DENSITY = 0.04, 0.03
+# A free kernel also fits the scene's own grain, so a shape that comes this near it is the better estimate.
+_ALLOWANCE = {"disk": 0.005, "line": 0.008, "gaussian": 0.003, "start": 0.003}
+_PIXELS = 60_000  # With fewer it fits more of the grain, and the allowances grow.
+_HOPELESS = 0.02  # A shape that fits the spectrum this much worse than the free kernel is not pursued.
+_SAME = 0.97  # the likeness of two seeds that would end as one kernel
+_SHAPE_ROUNDS, _UPDATES = 4, 5
 
 
 @dataclass(frozen=True)
 class Candidate:
     kernel: Array
     shape: Shape | None
-    surprise: float
+    misfit: float  # of the spectrum
     density: float
-
-    @property
-    def kind(self) -> str:
-        return self.shape.kind if self.shape else "free"
-
-    @property
-    def cost(self) -> float:
-        return self.surprise + _DENSITY * math.log(self.density + 1e-6) - _ALLOWANCE[self.kind]
+    variety: float
+    cost: float
 
 
-def judged(belief: Belief, kernel: Array, shape: Shape | None = None, updates: int = 2) -> Candidate:
-    belief.update(kernel, updates)
-    return Candidate(kernel, shape, belief.surprise(), belief.density())
+class Contest:
+    """`best` is the winner, `free` holds the free kernel of each route, and `plain` is no blur at all."""
 
+    def __init__(self, view: View, size: int, start: Array | None) -> None:
+        self.view, self._size, self._spectrum = view, size, Spectrum(view, size)
+        self._slack = max(_PIXELS / view.crops.size, 1) ** 0.5
+        self.plain = self.judged(unit(framed(np.ones((1, 1)), size)))
+        first = _free.by_likelihood(view, size, start)
+        second = _free.by_edges(view, size)
+        self.free = [self._refined(first)]
+        self.free.append(self.free[0] if likeness(first, second) > _SAME else self._refined(second))
+        self.free.sort(key=lambda candidate: candidate.cost)
+        self.best = min([self.free[0], *self._shaped(start)], key=lambda candidate: candidate.cost)
 
-def unblurred(view: View, size: int) -> Candidate:
-    return judged(Belief(view, size), unit(framed(np.ones((1, 1)), size)), updates=5)
+    def judged(self, kernel: Array, shape: Shape | None = None) -> Candidate:
+        belief = Belief(self.view, self._size)
+        belief.update(kernel, _UPDATES)
+        misfit, density = self._spectrum.surprise(kernel), belief.density()
+        allowance = _ALLOWANCE[shape.kind] * self._slack if shape else 0.0
+        cost = misfit + _SURPRISE * belief.surprise() + _DENSITY * math.log(density) - allowance
+        return Candidate(kernel, shape, misfit, density, belief.variety(), cost)
 
+    def _refined(self, seed: Array) -> Candidate:
+        return self.judged(boxed(_free.refined(self.view, seed)))
 
-def free(view: View, kernel: Array) -> Candidate:
-    belief = Belief(view, len(kernel))
-    return judged(belief, _free.refined(belief, kernel))
-
-
-def shaped(view: View, size: int, shape: Shape) -> Candidate:
-    belief = Belief(view, size)
-    shape = _shapes.fitted(belief, shape, _SHAPE_ROUNDS)
-    return judged(belief, shape.kernel(size), shape)
-
-
-def candidates(view: View, size: int, start: Array | None) -> list[Candidate]:
-    seeds = [_free.by_likelihood(view, size, start)]
-    if start is None:
-        seeds.append(_free.by_edges(view, size))
-    found = [free(view, seed) for seed in seeds]
-    best = min(found, key=lambda candidate: candidate.cost).kernel
-    _, line, gaussian = _shapes.lookalikes(best if start is None else start)
-    spectrum = Spectrum(view, size)
-    shapes = [spectrum.best_disk(), spectrum.best_line([line]), gaussian if start is None else _shapes.resized(start)]
-    return found + [shaped(view, size, shape) for shape in shapes]
+    def _shaped(self, start: Array | None) -> list[Candidate]:
+        size, spectrum, free = self._size, self._spectrum, self.free[0]
+        guesses = [_shapes.line_like(kernel) for kernel in (free.kernel, start) if kernel is not None]
+        shapes = [spectrum.best_disk(), spectrum.best_line(guesses), _shapes.gaussian_like(free.kernel)]
+        shapes = [
+            shape for shape in shapes if spectrum.surprise(shape.kernel(size)) < free.misfit + _HOPELESS * self._slack
+        ]
+        if start is not None:
+            shapes.append(_shapes.resized(start, free.kernel))
+        shapes = [_shapes.fitted(Belief(self.view, size), shape, _SHAPE_ROUNDS) for shape in shapes]
+        return [self.judged(shape.kernel(size), shape) for shape in shapes]

@@ -1,15 +1,56 @@
-"""The signs that an estimate does not hold up."""
+"""The signs that a picture is sharp, or that an estimate does not hold up."""
 
-from collections.abc import Sequence
+import math
 
-from ._candidates import Candidate
+import numpy as np
 
-_SHARPER = 0.85
+from ._candidates import Contest
+from ._kernels import likeness, moments
+
+# The density of gradients is 0.89 in noise. In sharp photographs it is from 0.2 up to the first of these.
+_CRISP, _GRAINY = 0.62, 0.72
+_ONE_WAY = 0.05  # of variety
+_IDLE, _SHARPER = 0.1, 0.14  # the fall in log density that sharp pictures stay under, and that right kernels exceed
+_SOFT, _SLIGHT = 0.9, 1.5  # pixels. Sharp photographs have edges up to the first width.
+_DEEP = 0.06  # Valleys that improve the spectrum's fit by this much vouch for a shape.
+_RELATED, _AGREED = 0.6, 0.9  # of likeness
+
+_REMEDY = "try a part of the picture with more edges, or give a size or a start"
 
 
-def doubts(best: Candidate, found: Sequence[Candidate], plain: Candidate, cramped: bool) -> tuple[str, ...]:
-    if cramped:
-        return ("the estimated kernel fills the room that it was given, and may be cut off: give a larger size",)
-    if best.density > _SHARPER * plain.density:
-        return ("the estimated kernel hardly sharpens the picture's edges, and may be wrong",)
-    return ()
+def is_sharp(contest: Contest) -> bool:
+    idle = _sharpening(contest) < _IDLE and contest.plain.density < _CRISP and not _has_valleys(contest)
+    return idle or _width(contest) < _SOFT
+
+
+def doubt(contest: Contest, sharp: bool) -> str:
+    """The first sign that is found, or nothing. `sharp` says that the estimate is a single pixel."""
+    best, (first, second) = contest.best, contest.free
+    if best.variety < _ONE_WAY:
+        return f"the picture has too few edges to show its blur, since nearly all run the same way: {_REMEDY}"
+    if min(best.density, contest.plain.density) > _GRAINY and not _has_valleys(contest):
+        return f"the picture has too few edges to show its blur, so the estimated kernel may be wrong: {_REMEDY}"
+    if sharp:
+        wide = _width(contest) > _SLIGHT
+        return f"no kernel sharpens the picture's edges, so it is taken to be sharp; if it is not, {_REMEDY}" * wide
+    if _sharpening(contest) < _SHARPER and not _has_valleys(contest):
+        return f"the estimated kernel hardly sharpens the picture's edges, and may be wrong: {_REMEDY}"
+    rival, least = (first, _RELATED) if best.shape else (second, _AGREED)
+    if likeness(best.kernel, rival.kernel) < least:
+        return f"two searches found different kernels, so the better of them may be wrong too: {_REMEDY}"
+    return ""
+
+
+def _sharpening(contest: Contest) -> float:
+    return math.log(contest.plain.density / contest.best.density)
+
+
+def _width(contest: Contest) -> float:
+    """The kernel's standard deviation along its longest axis."""
+    return math.sqrt(max(np.linalg.eigvalsh(moments(contest.best.kernel)[1])[-1], 0))
+
+
+def _has_valleys(contest: Contest) -> bool:
+    best = contest.best
+    sound = best.shape is not None and best.shape.kind in ("disk", "line") and _sharpening(contest) > 0
+    return sound and contest.plain.misfit - best.misfit > _DEEP

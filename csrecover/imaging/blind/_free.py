@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 from scipy import ndimage
+from scipy.special import xlogy
 
 from ..._checks import Array
 from ._belief import Belief
@@ -17,7 +18,6 @@ from ._view import View
 
 _RATIO = 2**0.5  # between scales
 _COARSEST = 5.5  # the kernel's side there
-_NEAR = 0.7  # pixels: the width of an entry's neighbourhood
 _COARSE_ROUNDS, _FINE_ROUNDS, _ITERATIONS = 10, 16, 8
 
 Stage = tuple[float, Callable[[View, Array], Array]]  # a zoom, and what improves the kernel there
@@ -35,23 +35,20 @@ def by_likelihood(view: View, size: int, start: Array | None = None, tuning: Tun
     return _climb(view, size, _likelihood_at(_scales(size)[0 if start is None else -2 :], tuning), start)
 
 
-def sketched(view: View, size: int) -> Array:
-    """Cartoons alone: enough to tell how far a blur reaches."""
-    return _climb(view, size, [(zoom, partial(from_cartoon, tuning=TUNING.cartoon)) for zoom in _scales(size)])
-
-
-def refined(belief: Belief, kernel: Array, tuning: Refinement = TUNING.fine, rounds: int = _FINE_ROUNDS) -> Array:
+def refined(view: View, kernel: Array, tuning: Refinement = TUNING.fine, rounds: int = _FINE_ROUNDS) -> Array:
     """Update the belief and take a kernel step, in turn."""
+    belief = Belief(view, len(kernel), tuning.model)
     kernel = last = unit(kernel**tuning.contrast)
     for turn, caution in enumerate(np.linspace(1, -0.25, rounds).clip(0) ** 2):
         belief.allow(tuning.noise * caution**0.5, tuning.error * caution)
         kernel, last = unit(np.maximum(kernel + tuning.momentum * (kernel - last), 0)), kernel
         belief.update(kernel, 1 if turn else 3)
         gradient, curvature = belief.quadratic(tuning.roughness)
-        near = ndimage.gaussian_filter(kernel, _NEAR)
+        near = ndimage.gaussian_filter(kernel, tuning.near)
         error = math.sqrt(curvature.diagonal / belief.canvas.picture.size)
-        threshold = tuning.sparsity * error + tuning.haze * curvature.diagonal * near.max()
-        gradient += threshold / (1 + near / (tuning.lit * near.max()))
+        typical = math.exp(xlogy(near, near).sum())  # Unlike the peak, this hardly grows where the camera paused.
+        threshold = tuning.sparsity * error + tuning.haze * curvature.diagonal * typical
+        gradient += threshold / (1 + (near / (tuning.lit * typical)) ** tuning.release)
         kernel = unit(kernel_step(curvature, kernel, tuning.stride * gradient, _ITERATIONS))
     return pruned(kernel, tuning.faint)
 
@@ -62,10 +59,7 @@ def _scales(size: int) -> list[float]:
 
 
 def _likelihood_at(zooms: Sequence[float], tuning: Tuning) -> list[Stage]:
-    def improve(view: View, kernel: Array) -> Array:
-        return refined(Belief(view, len(kernel), tuning.coarse.model), kernel, tuning.coarse, _COARSE_ROUNDS)
-
-    return [(zoom, improve) for zoom in zooms]
+    return [(zoom, partial(refined, tuning=tuning.coarse, rounds=_COARSE_ROUNDS)) for zoom in zooms]
 
 
 def _climb(view: View, size: int, stages: Sequence[Stage], kernel: Array | None = None) -> Array:

@@ -15,6 +15,7 @@ _SAMPLE = 2**18  # pixels from which the colour axis and the ceiling are read
 _NEAR_WHITE = 0.98  # JPEG moves clipped values by a few levels.
 _PAGE = 0.2  # If more than this share of the picture is at the ceiling, that is the scene's own white.
 _LEAST_CROP, _CROP_PER_SIZE = 256, 7
+_SPECK = 1.5  # A pixel that lies beyond its neighbours by this many times their range is hot or dead.
 _MOST_CROPS = 4
 _CLIPPING_COST = 10.0  # A crop with a tenth of its pixels clipped counts half.
 
@@ -55,6 +56,7 @@ class Picture:
         side = max(_LEAST_CROP, _CROP_PER_SIZE * size)
         places = [np.s_[:, :]] if self.grey.size <= 1.1 * most * side**2 else self._best(side, size, most)
         crops, clipped = (np.stack([x[place] for place in places]) for x in (self.grey, self.clipped))
+        crops = _despeckled(crops)
         crops -= crops.mean(axis=(1, 2), keepdims=True)
         crops /= crops.std() or 1
         return View(crops, clipped, noise_level(crops, clipped))
@@ -84,3 +86,13 @@ class Picture:
             top, left = min(i * step, len(self.grey) - rows), min(j * step, self.grey.shape[1] - columns)
             places.append(np.s_[top : top + rows, left : left + columns])
         return places
+
+
+def _despeckled(crops: Array) -> Array:
+    """A hot pixel would pass for a sharp star, and so for proof that there is no blur."""
+    ring = np.pad([[[False]]], [(0, 0), (1, 1), (1, 1)], constant_values=True)
+    low, high = (
+        find(crops, footprint=ring, mode="mirror") for find in (ndimage.minimum_filter, ndimage.maximum_filter)
+    )
+    middle = (low + high) / 2
+    return np.where(np.abs(crops - middle) > (_SPECK + 0.5) * (high - low), middle, crops)

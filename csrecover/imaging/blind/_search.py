@@ -8,15 +8,14 @@ import numpy as np
 from ..._checks import Array
 from . import _free, _shapes
 from ._belief import Belief
-from ._candidates import Candidate, candidates, unblurred
-from ._doubts import doubts
-from ._kernels import boxed, centred, extent, moments, odd, zoomed
+from ._candidates import Candidate, Contest
+from ._doubts import doubt, is_sharp
+from ._kernels import boxed, centred, extent, odd, zoomed
 from ._picture import Picture
 from ._size import choose_size, largest_size
 
 _WORKING_SIZE = 47  # For a larger kernel the candidates compete on a reduced picture ...
 _FINEST_SIZE = 127  # ... and the winner is refined until it has this many pixels a side, or the picture's own.
-_SHARP = 0.9  # pixels. Sharp photographs have edges up to this soft, so a narrower blur is the scene's own.
 _GROWTH = 1.6
 _LAST_ROUNDS = 6
 
@@ -34,27 +33,33 @@ def search(picture: Picture, size: int | None, start: Array | None) -> Estimate:
     for last in (size is not None or room == largest, True):
         zoom = min(_WORKING_SIZE / room, 1)
         side = min(room, _WORKING_SIZE)
-        view = picture.reduced(zoom).view(side)
-        found = candidates(view, side, None if start is None else zoomed(start, zoom, side))
-        best, plain = min(found, key=lambda candidate: candidate.cost), unblurred(view, side)
+        contest = Contest(picture.reduced(zoom).view(side), side, None if start is None else zoomed(start, zoom, side))
+        best = contest.best
         cramped = side > 5 and extent(best.kernel) > side - 2
         if last or not cramped:
             break
         room = min(odd(_GROWTH * room), largest)
-    if zoom == 1 and np.linalg.eigvalsh(moments(best.kernel)[1])[-1] < _SHARP**2 and start is None:
-        return Estimate(np.ones((1, 1)), "no blur", ())
-    kernel = centred(_at_full_scale(picture, best, zoom, room))
-    return Estimate(kernel, best.kind, doubts(best, found, plain, cramped))
+    sharp = start is None and zoom == 1 and is_sharp(contest)
+    doubts = tuple(filter(None, [doubt(contest, sharp)]))
+    if sharp:
+        return Estimate(np.ones((1, 1)), "none", doubts)
+    if cramped and not doubts:
+        doubts = (f"the estimated kernel fills its {room} pixels, and may be cut off: give a larger size",)
+    kernel, shape = _at_full_scale(picture, best, zoom, room)
+    return Estimate(centred(kernel), str(shape or "of free form"), doubts)
 
 
-def _at_full_scale(picture: Picture, best: Candidate, zoom: float, room: int) -> Array:
+def _at_full_scale(picture: Picture, best: Candidate, zoom: float, room: int) -> tuple[Array, _shapes.Shape | None]:
     kernel, shape, finest = best.kernel, best.shape, min(_FINEST_SIZE / room, 1)
     for finer in np.geomspace(zoom, finest, 1 + math.ceil(2 * math.log2(finest / zoom) - 1e-9))[1:]:
         size = min(odd(room * finer + 1), room)
-        belief = Belief(picture.reduced(finer).view(min(size, _WORKING_SIZE + size // 4)), size)
+        view = picture.reduced(finer).view(min(size, _WORKING_SIZE + size // 4))
         if shape is None:
-            kernel = boxed(_free.refined(belief, zoomed(kernel, finer / zoom, size), rounds=_LAST_ROUNDS))
+            kernel = boxed(_free.refined(view, zoomed(kernel, finer / zoom, size), rounds=_LAST_ROUNDS))
         else:
-            shape = _shapes.fitted(belief, shape.at(shape.values * finer / zoom), 2)
+            shape = _shapes.fitted(Belief(view, size), shape.at(shape.values * finer / zoom), 2)
         zoom = finer
-    return zoomed(kernel, 1 / zoom, room) if shape is None else shape.at(shape.values / zoom).kernel(room)
+    if shape is None:
+        return zoomed(kernel, 1 / zoom, room), None
+    shape = shape.at(shape.values / zoom)
+    return shape.kernel(room), shape

@@ -13,6 +13,7 @@ from ._belief import Belief
 from ._kernels import framed, moments, unit
 
 _STRIDE = 2.0  # The curvature is an upper bound, so steps are lengthened.
+_EXACT = 0.05  # A start that is this near a disk, in the ℓ1 norm, is one.
 _LONGEST = 0.2  # step, as a share of the parameters' size
 
 
@@ -24,6 +25,13 @@ class Shape:
 
     def kernel(self, size: int) -> Array:
         return unit(framed(self.make(*self.values), size))
+
+    def __str__(self) -> str:
+        """As the command line takes it."""
+        if self.kind == "line":
+            down, across = self.values
+            return f"motion:{math.hypot(down, across):.1f},{math.degrees(math.atan2(-down, across)) % 180:.1f}"
+        return "the start, resized" if self.kind == "start" else f"{self.kind}:{self.values[0]:.2f}"
 
     def at(self, values: Array) -> "Shape":
         return replace(self, values=values)
@@ -41,29 +49,36 @@ def _line(down: float, across: float) -> Array:
     return psf.motion(math.hypot(down, across), math.degrees(math.atan2(-down, across)))
 
 
-def gaussian(sigma: float) -> Shape:
-    return Shape("gaussian", psf.gaussian, np.array([max(sigma, 0.4)]))
+def resized(kernel: Array, like: Array) -> Shape:
+    """`kernel`, stretched about its centre. The parameter is its root mean square radius, at first that of `like`."""
+    radius = _radius(kernel)
+    wanted = min(max(_radius(like), radius / 2), 2 * radius)
+    round_one = disk(math.sqrt(max(2 * radius**2 - 1 / 3, 0)))  # A pixel's own width adds 1/6 to the mean square.
+    size = max(kernel.shape) + 2
+    if np.abs(round_one.kernel(size) - framed(kernel, size)).sum() < _EXACT:  # Stretching would soften its rim.
+        return round_one.at(round_one.values * wanted / radius)
 
-
-def resized(kernel: Array) -> Shape:
-    """`kernel`, stretched about its centre. The parameter is its root mean square radius."""
-    radius = max(math.sqrt(np.trace(moments(kernel)[1])), 0.5)
-
-    def make(wanted: float) -> Array:
-        zoom = wanted / radius
+    def make(width: float) -> Array:
+        zoom = width / radius
         halves = [math.ceil(side / 2 * zoom) for side in kernel.shape]
         axes = [np.arange(-half, half + 1) / zoom + side // 2 for half, side in zip(halves, kernel.shape, strict=True)]
         stretched = ndimage.map_coordinates(kernel, np.meshgrid(*axes, indexing="ij"), mode="grid-constant")
         return np.maximum(stretched, 0) / np.maximum(stretched, 0).sum()
 
-    return Shape("start", make, np.array([radius]))
+    return Shape("start", make, np.array([wanted]))
 
 
-def lookalikes(kernel: Array) -> tuple[Shape, Shape, Shape]:
-    """The disk, the line and the Gaussian with the second moments of `kernel`."""
+def line_like(kernel: Array) -> Shape:
     (narrow, wide), axes = np.linalg.eigh(moments(kernel)[1])
-    sigma = math.sqrt(max(narrow + wide, 0) / 2)
-    return disk(2 * sigma), line(*(axes[:, 1] * math.sqrt(12 * (wide - narrow)))), gaussian(sigma)
+    return line(*(axes[:, 1] * math.sqrt(12 * (wide - narrow))))
+
+
+def gaussian_like(kernel: Array) -> Shape:
+    return Shape("gaussian", psf.gaussian, np.array([_radius(kernel) / math.sqrt(2)]))
+
+
+def _radius(kernel: Array) -> float:
+    return max(math.sqrt(np.trace(moments(kernel)[1])), 0.5)
 
 
 def fitted(belief: Belief, shape: Shape, rounds: int) -> Shape:

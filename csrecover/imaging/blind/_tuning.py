@@ -30,8 +30,10 @@ class Refinement:
     noise: float  # allowed for in the first round, so that the low frequencies settle first
     error: float  # likewise, the variance of the kernel's spectrum
     sparsity: float  # A lone entry must stand this many standard errors above zero ...
-    haze: float  # ... and this share of the peak; ...
-    lit: float  # ... half as much where its neighbourhood has this share of the peak.
+    haze: float  # ... and this share of a typical entry; ...
+    lit: float  # ... half as much where its neighbourhood has this share of a typical entry, ...
+    release: float  # ... and less by this power above that.
+    near: float  # pixels: the width of that neighbourhood
     roughness: float  # the weight of ‖Δk‖²
     stride: float  # The curvature is an upper bound, so steps are lengthened.
     momentum: float
@@ -46,32 +48,39 @@ class Tuning:
     fine: Refinement
 
 
+# For shapes, and for judging all candidates alike. These were set by judgement.
+NEUTRAL = Model(tail=1.4, flat=0.01, softness=0.3, damping=0.8, doubt=1.0, noise=0.02)
+
 TUNING = Tuning(
-    Cartoon(cost=0.15, power=0.8, easing=0.7, first=2.0, ridge=0.05, whitening=1.0, faint=0.03),
-    Refinement(
-        Model(tail=1.5, flat=0.01, softness=0.3, damping=0.7, doubt=0.9, noise=0.04),
-        noise=0.08,
-        error=0.001,
-        sparsity=2.5,
-        haze=0.01,
-        lit=0.03,
-        roughness=0.2,
+    cartoon=Cartoon(cost=0.18, power=0.63, easing=0.6, first=0.56, ridge=0.047, whitening=1.1, faint=0.034),
+    coarse=Refinement(
+        model=Model(tail=0.98, flat=0.011, softness=0.29, damping=0.93, doubt=0.94, noise=0.017),
+        noise=0.18,
+        error=0.00095,
+        sparsity=3.6,
+        haze=0.025,
+        lit=0.08,
+        release=1.2,
+        near=0.7,
+        roughness=0.031,
         stride=1.5,
-        momentum=0.2,
-        contrast=1.1,
-        faint=0.01,
+        momentum=0.72,
+        contrast=0.95,
+        faint=0.0059,
     ),
-    Refinement(
-        Model(tail=1.5, flat=0.01, softness=0.4, damping=0.7, doubt=0.9, noise=0.02),
-        noise=0.07,
-        error=0.001,
-        sparsity=2.0,
-        haze=0.015,
-        lit=0.03,
-        roughness=0.1,
-        stride=1.5,
-        momentum=0.2,
+    fine=Refinement(
+        model=Model(tail=0.84, flat=0.012, softness=0.21, damping=0.84, doubt=0.89, noise=0.012),
+        noise=0.042,
+        error=0.0037,
+        sparsity=3.0,
+        haze=0.08,
+        lit=0.04,
+        release=1.3,
+        near=0.7,
+        roughness=0.039,
+        stride=1.7,
+        momentum=0.27,
         contrast=1.1,
-        faint=0.01,
+        faint=0.0056,
     ),
 )

@@ -20,7 +20,7 @@ from ..penalties._groups import Groups
 from ._columns import Columns, DenseColumns
 from ._direct import NEWTON_STEPS, newton_on_support, solve_on_support
 
-_FALL = 0.1  # continuation, from round to round
+_FALL = 0.15  # continuation, from round to round
 _GROWTH = 0.6  # the share of the support that a round may add, if that is more than `_least_added`
 _JOIN, _STAY = 0.9, 0.8  # |g|/w, as a share of lam, at which a column joins the set or stays in it
 # The norms of groups scatter less than single entries, so for them both margins shrink as 1/√size.

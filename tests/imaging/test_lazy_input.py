@@ -3,6 +3,7 @@
 import dask.array as da
 import numpy as np
 import pytest
+import zarr
 
 import csrecover as cs
 
@@ -65,3 +66,32 @@ def test_a_mask_may_be_false_in_whole_chunks(blurred):
     mask[:16, :16] = 0
     lazy = restored(da.from_array(blurred), mask=da.from_array(mask, 16))
     np.testing.assert_allclose(lazy, cs.deblur(blurred, KERNEL, mask=mask).image)
+
+
+def from_zarr(path, array, chunks):
+    zarr.open_array(str(path), mode="w", shape=array.shape, chunks=chunks, dtype=array.dtype)[:] = array
+    return da.from_zarr(str(path))
+
+
+def reads_by_tile(image, **options):
+    return not any("rechunk" in name for name in cs.deblur(image, KERNEL, **options).image.dask.layers)
+
+
+@pytest.mark.filterwarnings("ignore:the result rings")  # The picture is not periodic.
+@pytest.mark.parametrize(("boundary", "frames"), [("unknown", True), ("periodic", False)])
+@pytest.mark.parametrize("channels", [0, 2])
+def test_tiles_read_from_a_store_are_those_in_memory(blurred, tmp_path, boundary, frames, channels):
+    picture = blurred[:80, :70].astype("f4")
+    picture = np.dstack([picture, picture[::-1]]) if channels else picture
+    picture = np.stack([picture, picture[:, ::-1]]) if frames else picture
+    options = {"tile": 40, "boundary": boundary, "frames": frames, "alpha": bool(channels), "noise": 1, "tol": 0.2}
+    image = from_zarr(tmp_path, picture, (1,) * frames + (33, 25) + (1,) * bool(channels))
+    assert channels or reads_by_tile(image, **options)  # The second channel is alpha, which Dask cuts.
+    np.testing.assert_allclose(restored(image, **options), cs.deblur(picture, KERNEL, **options).image, atol=1e-3)
+
+
+def test_a_store_is_not_read_behind_a_change_or_in_vast_chunks(blurred, tmp_path):
+    image = from_zarr(tmp_path / "plain", blurred, (32, 32))
+    image[:9] = 0
+    assert not reads_by_tile(image, tile=48)
+    assert not reads_by_tile(from_zarr(tmp_path / "vast", np.zeros((2000, 2000), "u1"), (2000, 2000)), tile=100)

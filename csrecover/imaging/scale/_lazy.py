@@ -18,6 +18,7 @@ from ..calibration._blur import Calibration
 from ..calibration._crops import Piece, crops
 from ._choice import choose
 from ._tiles import Tiling, worst
+from ._zarr import stored_tiles
 
 
 def deblur_lazily(image: Any, mask: Any, layout: Layout, request: Request, tile: int | None) -> DeblurResult:
@@ -38,10 +39,11 @@ def deblur_lazily(image: Any, mask: Any, layout: Layout, request: Request, tile:
 
     tiling = Tiling.of(pictures.shape[1:-1], pictures.shape[-1], request, tile)
     frames = (1,) * len(pictures)
+    tiles = stored_tiles(image, layout, tiling, chosen)
     # Each task's result is one Outcome, held in an array of one element.
     outcomes = da.map_blocks(
         _restore,
-        _overlapping(pictures, tiling),
+        _overlapping(pictures, tiling) if tiles is None else tiles,
         None if valid is None else _overlapping(valid, tiling),
         chosen,
         request=request,

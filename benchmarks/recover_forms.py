@@ -19,13 +19,12 @@ import numpy as np
 import skglm
 import spgl1
 from recover_problems import geometric_mean
+from recover_race import ACCURACY, tuned
 from sklearn import linear_model
 from threadpoolctl import threadpool_limits
 
 import csrecover as cs
 
-ACCURACY = 1e-6
-TOLERANCES = 10 ** -np.arange(1, 14, 0.5)
 NOISE = 0.01
 
 
@@ -35,18 +34,6 @@ def seconds(*runs, budget=0.5):
     while len(times) < 2 or (len(times) < 30 and np.sum(times) < budget):
         times.append([timeit.timeit(run, timer=time.process_time, number=1) for run in runs])
     return np.min(times, axis=0)
-
-
-def tuned(solve, error):
-    """The call at the loosest sufficient tolerance, the answer there, and its error."""
-    tried, low, high = {}, -1, len(TOLERANCES)
-    while high - low > 1:
-        k = (low + high) // 2
-        x = solve(TOLERANCES[k])
-        tried[k] = error(x), x
-        low, high = (low, k) if tried[k][0] <= ACCURACY else (k, high)
-    k = high if high in tried else min(tried, key=lambda k: (tried[k][0], k))
-    return partial(solve, TOLERANCES[k]), tried[k][1], tried[k][0]
 
 
 def draw(rng, m, n, active, size=1, columns=(), correlation=0.0):

@@ -1,11 +1,10 @@
 """The recovery problems that the benchmarks share, and the accuracy checks that stand outside every solver."""
 
 import argparse
-import time
 from pathlib import Path
 
 import numpy as np
-from scipy import fft, io
+from scipy import fft, io, signal, sparse
 from scipy.sparse.linalg import LinearOperator
 
 
@@ -27,8 +26,8 @@ def gaussian(m, n, k, seed, orthonormal=False):
     return A, A @ x + 0.01 * rng.standard_normal(m), x
 
 
-def partial_dct(n, seed):
-    """A quarter of the DCT of n/32 spikes under noise of 0.01, as a user would write the operator."""
+def partial_dct(n, seed, spacing=32, noise=0.01):
+    """A quarter of the DCT of n/`spacing` normal spikes under noise, as a user would write the operator."""
     rng = np.random.default_rng(seed)
     rows = np.sort(rng.choice(n, n // 4, replace=False))
 
@@ -39,8 +38,44 @@ def partial_dct(n, seed):
 
     A = LinearOperator((rows.size, n), lambda x: fft.dct(x, norm="ortho")[rows], adjoint, dtype=float)
     x = np.zeros(n)
-    x[rng.choice(n, n // 32, replace=False)] = rng.standard_normal(n // 32)
-    return A, A @ x + 0.01 * rng.standard_normal(rows.size), x
+    x[rng.choice(n, n // spacing, replace=False)] = rng.standard_normal(n // spacing)
+    return A, A @ x + noise * rng.standard_normal(rows.size), x
+
+
+def with_spikes(A, k, rng):
+    x = np.zeros(A.shape[1])
+    x[rng.choice(x.size, k, replace=False)] = rng.standard_normal(k)
+    return A, A @ x + 0.01 * rng.standard_normal(A.shape[0]), x
+
+
+def correlated(m, n, k, seed, correlation=0.8):
+    """Each column has this correlation with the next."""
+    rng = np.random.default_rng(seed)
+    A = signal.lfilter([np.sqrt((1 - correlation**2) / m)], [1, -correlation], rng.standard_normal((m, n)))
+    return with_spikes(np.ascontiguousarray(A), k, rng)
+
+
+def scattered(m, n, entries, k, seed, text=False):
+    """A sparse matrix of normal entries; or like counts of words, positive and with Zipf's law over the columns."""
+    rng = np.random.default_rng(seed)
+    chances = 1 / (10 + np.arange(n)) if text else np.ones(n)
+    places = rng.integers(m, size=entries), rng.choice(n, entries, p=chances / chances.sum())
+    values = rng.exponential(size=entries) if text else rng.standard_normal(entries)
+    A = sparse.csc_matrix((values, places), shape=(m, n))
+    A.data /= sparse.linalg.norm(A, axis=0).repeat(np.diff(A.indptr))
+    return with_spikes(A, k, rng)
+
+
+def harwell_boeing(data, name):
+    A, b = (io.mmread(data / "harwell_boeing_lsq" / f"{name}{end}.mtx.gz") for end in ("", "_rhs1"))
+    return sparse.csc_matrix(A), b.ravel(), None
+
+
+def heartbeat(data, seed):
+    """Random measurements of 1024 samples of a real ECG, in terms of its DCT."""
+    record = (np.load(data / "ecg" / "ecg.dat")["ecg"][1024 * seed :][:1024] - 1024.0) / 200
+    A = np.random.default_rng(seed).standard_normal((400, 1024)) / 20
+    return fft.dct(A, norm="ortho"), A @ record, None
 
 
 def leukemia(data):
@@ -73,17 +108,6 @@ def bound_error(A, b, sigma, x):
     r = b - A @ x
     norm = np.linalg.norm(r)
     return max(1 - (b @ r - sigma * norm) / np.abs(A.T @ r).max() / np.abs(x).sum(), norm / sigma - 1)
-
-
-def seconds(run, repeats=40, budget=1.0):
-    """The least time of some calls."""
-    time.sleep(0.2)  # Lets the BLAS threads of the last library fall asleep.
-    times = []
-    while len(times) < 2 or (len(times) < repeats and sum(times) < budget):
-        start = time.perf_counter()
-        run()
-        times.append(time.perf_counter() - start)
-    return min(times)
 
 
 def geometric_mean(values):

@@ -10,7 +10,7 @@ import recover_kinds
 import recover_problems as problems
 import spgl1
 from matplotlib import pyplot
-from scipy import fft, io
+from scipy import fft
 from scipy.sparse.linalg import LinearOperator
 
 import csrecover as cs
@@ -87,11 +87,10 @@ def agreement(options):
     real = problems.gaussian(256, 1024, 30, options.seed)[:2]
     A = cs.operators.partial_fourier(1024, 256, seed=options.seed) @ np.eye(1024)
     x = (rng.standard_normal(1024) + 1j * rng.standard_normal(1024)) * (rng.random(1024) < 0.04)
-    well = [io.mmread(options.data / "harwell_boeing_lsq" / f"well1033{end}.mtx.gz") for end in ("", "_rhs1")]
     for name, (matrix, b), share in (
         ("real Gaussian", real, 0.03),
         ("complex Fourier", (A, A @ x + 0.01 * rng.standard_normal(256)), 0.03),
-        ("well1033", (well[0].tocsr(), well[1].ravel()), 0.1),
+        ("well1033", problems.harwell_boeing(options.data, "well1033")[:2], 0.1),
     ):
         sigma = share * np.linalg.norm(b)
         ours = cs.recover(matrix, b, residual=sigma).x

@@ -50,6 +50,7 @@ class Problem:
         """
         A, single = self.A, unjoined(self.A)[0]
         m, n = single.shape
+        _keep_heap(A.shape[1])
         scale = 2.0 ** math.frexp(float(np.abs(b).max()))[1]
         b = b.astype(complex) / scale if A.is_complex else b / scale
         back = A.adjoint(b)
@@ -115,3 +116,12 @@ class Problem:
             if self.ridge
             else Lasso(term, penalty, gamma)
         )
+
+
+def _keep_heap(n: int) -> None:
+    """Free a block of a few vectors, untouched, and within the 32 MiB up to which glibc learns from that.
+
+    It then keeps twice as much free memory. Otherwise it hands each iteration's vectors back to the system, and
+    faulting them in again takes a fifth of the time with a fast operator.
+    """
+    np.empty(min(8 * n, 4_000_000))

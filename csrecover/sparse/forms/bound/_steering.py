@@ -11,7 +11,7 @@ from ...methods._solver import FALL, Solver
 from ._bound import LEAST_LAM, Bound, Summit
 
 _PATIENCE = 30  # iterations in which the error must halve
-_DAMPING = 0.8
+_DAMPING = 0.9
 _STRIDE, _ROUGH = 0.2, 0.2  # of `approach`: the most that lam falls at once, and the gap at which it moves on
 
 

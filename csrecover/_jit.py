@@ -1,9 +1,10 @@
 """The one way in which loops are compiled."""
 
+import gc
 import pickle
 import re
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from hashlib import sha256
 from typing import Any
 
@@ -24,7 +25,21 @@ def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
     loop: Any = numba.njit(nogil=True, fastmath=_FAST_MATH, error_model="numpy")(function)
     with suppress(RuntimeError):  # Neither the installation nor the user's cache folder is writable.
         loop._cache = _Cache(function)
+    loop.compile = _without_collection()(loop.compile)
     return loop
+
+
+@contextmanager
+def _without_collection() -> Iterator[None]:
+    """Numba makes so many lasting objects that searching them for cycles would add a tenth to a first call."""
+    if not gc.isenabled():  # by the user, or by another thread that will enable it
+        yield
+        return
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.enable()
 
 
 class _Cache(FunctionCache):

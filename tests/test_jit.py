@@ -1,5 +1,7 @@
 """The cache of compiled loops. Each `compiled(halved)` starts as a new process would, with only the disk."""
 
+import gc
+
 import numba
 import pytest
 
@@ -52,3 +54,14 @@ def test_a_cache_that_cannot_be_saved_is_done_without(cache):
     index.unlink()
     index.mkdir()
     assert not was_cached()
+
+
+@pytest.mark.parametrize("enabled", [False, True])
+def test_a_compilation_that_fails_leaves_the_collector_as_it_was(enabled):
+    (gc.enable if enabled else gc.disable)()
+    try:
+        with pytest.raises(numba.TypingError):
+            compiled(halved)("text")
+        assert gc.isenabled() == enabled
+    finally:
+        gc.enable()

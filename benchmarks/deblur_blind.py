@@ -26,6 +26,11 @@ class Score:
     warned: bool
 
 
+def grey_psnr(truth, estimate):
+    """Colour pictures are scored on the mean of their channels."""
+    return protocol.blind_psnr(*(np.atleast_3d(x).mean(axis=2) for x in (truth, estimate)))
+
+
 def estimated(image, *arguments, **options):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
@@ -41,7 +46,7 @@ def score(name, truth, image, kernel, **options):
     found, warned = estimated(image, **options)
     sensor = {"photo": options.get("photo", False)}
     pictures = image, restored(image, found, **sensor), restored(image, kernel, **sensor)
-    return Score(name, *(protocol.blind_psnr(truth, 1.0 * picture) for picture in pictures), warned)
+    return Score(name, *(grey_psnr(truth, picture) for picture in pictures), warned)
 
 
 def simulated(name, scene, kernel, seed, **options):
@@ -104,7 +109,7 @@ def sharp(folder):
     pictures |= {path.stem[:4]: protocol.load_levin(path)[0] for path in sorted(folder.glob("levin09_real/*ker01.mat"))}
     for name, picture in pictures.items():
         kernel, warned = estimated(picture)
-        psnr = protocol.blind_psnr(picture, restored(picture, kernel))
+        psnr = grey_psnr(picture, restored(picture, kernel))
         print(f"{name:10} kernel {kernel.shape}, {psnr:.1f} dB{', warned' * warned}")
 
 
@@ -156,7 +161,7 @@ def large(folder):
     print(f"estimate {first:.1f}, deblur {second:.1f}: {first / second:.2f} times as long{', warned' * warned}")
     part, half = np.s_[1000:1500, 1000:1500], len(kernel) // 2
     pictures = image[part], result[part], restored(image[900:1600, 900:1600], kernel)[100:-100, 100:-100]
-    scores = [protocol.blind_psnr(1.0 * scene[half:, half:][part], 1.0 * x) for x in pictures]
+    scores = [grey_psnr(scene[half:, half:][part], x) for x in pictures]
     print("on a crop: input {:.2f}, estimated {:.2f}, true kernel {:.2f} dB".format(*scores))
 
 

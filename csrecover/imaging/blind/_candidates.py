@@ -33,8 +33,17 @@ class Candidate:
     cost: float
 
 
+def density_under(view: View, kernel: Array) -> float:
+    belief = Belief(view, len(kernel))
+    belief.update(kernel, _UPDATES)
+    return belief.density()
+
+
 class Contest:
-    """`best` is the winner, `free` holds the free kernel of each route, and `plain` is no blur at all."""
+    """`best` is the winner, `free` holds the two best free kernels, and `plain` is no blur at all.
+
+    `density` is that of the picture's gradients, and `sharpening` the fall in its logarithm that the winner brings.
+    """
 
     def __init__(self, view: View, size: int, start: Array | None) -> None:
         self.view, self._size, self._spectrum = view, size, Spectrum(view, size)
@@ -45,7 +54,15 @@ class Contest:
         self.free = [self._refined(first)]
         self.free.append(self.free[0] if likeness(first, second) > _SAME else self._refined(second))
         self.free.sort(key=lambda candidate: candidate.cost)
+        mirrored = self.judged(self.free[0].kernel[::-1, ::-1])  # The spectrum alone cannot tell it from the kernel.
+        if mirrored.cost < self.free[0].cost and likeness(mirrored.kernel, self.free[0].kernel) < _SAME:
+            self.free = sorted([self._refined(mirrored.kernel), self.free[0]], key=lambda candidate: candidate.cost)
         self.best = min([self.free[0], *self._shaped(start)], key=lambda candidate: candidate.cost)
+        self.density, restored = self.plain.density, self.best.density
+        if view.texture is not None:  # Without its texture a sharp picture would look blurred.
+            whole = View(view.crops + view.texture, view.clipped, view.noise)
+            self.density, restored = (density_under(whole, c.kernel) for c in (self.plain, self.best))
+        self.sharpening = math.log(self.density / restored)
 
     def judged(self, kernel: Array, shape: Shape | None = None) -> Candidate:
         belief = Belief(self.view, self._size)

@@ -9,6 +9,7 @@ from ._kernels import likeness, moments
 
 # The density of gradients is 0.89 in noise. In sharp photographs it is from 0.2 up to the first of these.
 _CRISP, _GRAINY = 0.62, 0.72
+_BURNT = 0.15  # of the pixels
 _ONE_WAY = 0.05  # of variety
 _IDLE, _SHARPER = 0.1, 0.14  # the fall in log density that sharp pictures stay under, and that right kernels exceed
 _SOFT, _SLIGHT = 0.9, 1.5  # pixels. Sharp photographs have edges up to the first width.
@@ -19,30 +20,28 @@ _REMEDY = "try a part of the picture with more edges, or give a size or a start"
 
 
 def is_sharp(contest: Contest) -> bool:
-    idle = _sharpening(contest) < _IDLE and contest.plain.density < _CRISP and not _has_valleys(contest)
+    idle = contest.sharpening < _IDLE and contest.density < _CRISP and not _has_valleys(contest)
     return idle or _width(contest) < _SOFT
 
 
 def doubt(contest: Contest, sharp: bool) -> str:
     """The first sign that is found, or nothing. `sharp` says that the estimate is a single pixel."""
     best, (first, second) = contest.best, contest.free
+    if (share := contest.view.clipped.mean()) > _BURNT:
+        return f"{share:.0%} of the picture is clipped, so the estimated kernel may be wrong: try a darker part of it"
     if best.variety < _ONE_WAY:
         return f"the picture has too few edges to show its blur, since nearly all run the same way: {_REMEDY}"
     if min(best.density, contest.plain.density) > _GRAINY and not _has_valleys(contest):
         return f"the picture has too few edges to show its blur, so the estimated kernel may be wrong: {_REMEDY}"
     if sharp:
-        wide = _width(contest) > _SLIGHT
+        wide = _width(contest) > _SLIGHT and contest.view.texture is None
         return f"no kernel sharpens the picture's edges, so it is taken to be sharp; if it is not, {_REMEDY}" * wide
-    if _sharpening(contest) < _SHARPER and not _has_valleys(contest):
+    if contest.sharpening < _SHARPER and not _has_valleys(contest):
         return f"the estimated kernel hardly sharpens the picture's edges, and may be wrong: {_REMEDY}"
     rival, least = (first, _RELATED) if best.shape else (second, _AGREED)
     if likeness(best.kernel, rival.kernel) < least:
         return f"two searches found different kernels, so the better of them may be wrong too: {_REMEDY}"
     return ""
-
-
-def _sharpening(contest: Contest) -> float:
-    return math.log(contest.plain.density / contest.best.density)
 
 
 def _width(contest: Contest) -> float:
@@ -52,5 +51,5 @@ def _width(contest: Contest) -> float:
 
 def _has_valleys(contest: Contest) -> bool:
     best = contest.best
-    sound = best.shape is not None and best.shape.kind in ("disk", "line") and _sharpening(contest) > 0
+    sound = best.shape is not None and best.shape.kind in ("disk", "line") and contest.sharpening > 0
     return sound and contest.plain.misfit - best.misfit > _DEEP

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
@@ -12,13 +13,23 @@ from ..._checks import Array
 from ._belief import Belief
 from ._cartoon import from_cartoon
 from ._kernel_step import kernel_step
-from ._kernels import boxed, odd, pruned, spot, unit, zoomed
+from ._kernels import boxed, bridged, odd, pruned, spot, unit, zoomed
 from ._tuning import TUNING, Refinement, Tuning
 from ._view import View
 
 _RATIO = 2**0.5  # between scales
+_BRIDGING = 0, 6  # the fine rounds before which gaps are bridged; the picture then keeps or drops each bridge
 _COARSEST = 5.5  # the kernel's side there
-_COARSE_ROUNDS, _FINE_ROUNDS, _ITERATIONS = 10, 16, 8
+_ITERATIONS = 8  # of DPPM in each kernel step
+
+
+class Plan(NamedTuple):
+    rounds: int
+    bridging: tuple[int, ...] = ()  # Before these rounds gaps are bridged. The picture then keeps or drops each bridge.
+    unbiased: int = 0  # In this many last rounds, entries that are lit pay no penalty.
+
+
+COARSE, FINE, ENLARGED = Plan(10), Plan(16, (0, 6), 4), Plan(6, (), 2)
 
 Stage = tuple[float, Callable[[View, Array], Array]]  # a zoom, and what improves the kernel there
 
@@ -35,22 +46,31 @@ def by_likelihood(view: View, size: int, start: Array | None = None, tuning: Tun
     return _climb(view, size, _likelihood_at(_scales(size)[0 if start is None else -2 :], tuning), start)
 
 
-def refined(view: View, kernel: Array, tuning: Refinement = TUNING.fine, rounds: int = _FINE_ROUNDS) -> Array:
+def refined(view: View, kernel: Array, tuning: Refinement = TUNING.fine, plan: Plan = FINE) -> Array:
     """Update the belief and take a kernel step, in turn."""
     belief = Belief(view, len(kernel), tuning.model)
     kernel = last = unit(kernel**tuning.contrast)
-    for turn, caution in enumerate(np.linspace(1, -0.25, rounds).clip(0) ** 2):
-        belief.allow(tuning.noise * caution**0.5, tuning.error * caution)
+    penalised = np.ones(kernel.shape, bool)
+    for turn, caution in enumerate(np.linspace(1, -0.25, plan.rounds).clip(0)):
+        if turn in plan.bridging:
+            kernel = last = bridged(pruned(kernel, tuning.faint))
+        if turn == plan.rounds - plan.unbiased:
+            penalised = pruned(kernel, tuning.faint) == 0
+        belief.allow(tuning.noise * caution, tuning.error * caution**2)
         kernel, last = unit(np.maximum(kernel + tuning.momentum * (kernel - last), 0)), kernel
         belief.update(kernel, 1 if turn else 3)
         gradient, curvature = belief.quadratic(tuning.roughness)
-        near = ndimage.gaussian_filter(kernel, tuning.near)
-        error = math.sqrt(curvature.diagonal / belief.canvas.picture.size)
-        typical = math.exp(xlogy(near, near).sum())  # Unlike the peak, this hardly grows where the camera paused.
-        threshold = tuning.sparsity * error + tuning.haze * curvature.diagonal * typical
-        gradient += threshold / (1 + (near / (tuning.lit * typical)) ** tuning.release)
+        gradient += penalised * _penalty(kernel, curvature.diagonal, belief.canvas.picture.size, tuning)
         kernel = unit(kernel_step(curvature, kernel, tuning.stride * gradient, _ITERATIONS))
     return pruned(kernel, tuning.faint)
+
+
+def _penalty(kernel: Array, curvature: float, pixels: int, tuning: Refinement) -> Array:
+    """The weights of the ℓ1 term, which keeps the kernel dark away from its trail."""
+    near = ndimage.gaussian_filter(kernel, tuning.near)
+    typical = math.exp(xlogy(near, near).sum())  # Unlike the peak, this hardly grows where the camera paused.
+    threshold = tuning.sparsity * math.sqrt(curvature / pixels) + tuning.haze * curvature * typical
+    return threshold / (1 + (near / (tuning.lit * typical)) ** tuning.release)
 
 
 def _scales(size: int) -> list[float]:
@@ -59,7 +79,7 @@ def _scales(size: int) -> list[float]:
 
 
 def _likelihood_at(zooms: Sequence[float], tuning: Tuning) -> list[Stage]:
-    return [(zoom, partial(refined, tuning=tuning.coarse, rounds=_COARSE_ROUNDS)) for zoom in zooms]
+    return [(zoom, partial(refined, tuning=tuning.coarse, plan=COARSE)) for zoom in zooms]
 
 
 def _climb(view: View, size: int, stages: Sequence[Stage], kernel: Array | None = None) -> Array:

@@ -6,6 +6,8 @@ from scipy import ndimage
 from ..._checks import Array
 
 _ISLAND = 0.03  # A separate part with less of the light than this is noise.
+_SCENE = 0.9  # pixels: the greatest standard deviation of a scene's edges
+_LONG = 2.5  # A trail is this many times as long as it is wide.
 _TAIL = 0.01  # of the light, on either side, does not count towards a kernel's extent
 
 
@@ -88,3 +90,31 @@ def likeness(first: Array, second: Array) -> float:
     a, b = (ndimage.gaussian_filter(np.pad(kernel, 4), 1.0, mode="constant") for kernel in (first, second))
     products = fft.irfft2(fft.rfft2(a, shape) * fft.rfft2(b, shape).conj(), shape)
     return float(products.max() / np.sqrt(np.square(a).sum() * np.square(b).sum()))
+
+
+def bridged(kernel: Array) -> Array:
+    """With each island joined to the rest by a faint straight trail, since a camera does not jump."""
+    labels, count = ndimage.label(kernel > 0, np.ones((3, 3)))
+    result, joined = kernel.copy(), labels == np.bincount(labels.ravel(), kernel.ravel()).argmax()
+    for _ in range(count - 1):
+        distances, nearest = ndimage.distance_transform_edt(~joined, return_indices=True)
+        end = np.unravel_index(np.where((labels > 0) & ~joined, distances, np.inf).argmin(), kernel.shape)
+        island = labels == labels[end]
+        trail = tuple(np.rint(np.linspace(nearest[:, *end], end, 2 * len(kernel))).astype(int).T)
+        result[trail] = np.maximum(result[trail], min(kernel[island].mean(), kernel[joined].mean()))
+        joined |= island
+    return unit(result)
+
+
+def thinned(kernel: Array, lens: float) -> Array:
+    """A trail without the width that it has beyond `lens`, which is more likely the scene's own softness."""
+    kernel = np.pad(kernel, 1)
+    slopes = sum(np.square(np.diff(kernel, axis=axis)).sum() for axis in range(2))
+    variance = np.square(kernel).sum() / (2 * slopes)  # across the trail
+    trail = np.linalg.eigvalsh(moments(kernel)[1])[-1] > _LONG**2 * variance
+    excess = min(variance - lens**2, _SCENE**2) if trail else 0
+    thin = kernel
+    for _ in range(15 if excess > 0 else 0):  # Richardson–Lucy, which keeps the light where it is
+        seen = ndimage.gaussian_filter(thin, excess**0.5, mode="constant")
+        thin = thin * ndimage.gaussian_filter(kernel / (seen + 1e-12), excess**0.5, mode="constant")
+    return unit(thin[1:-1, 1:-1])

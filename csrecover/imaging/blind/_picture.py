@@ -10,9 +10,14 @@ from ..calibration._clipping import ceiling
 from ..sensors import _srgb
 from ._noise import noise_level
 from ._view import View, resized
+from ._weave import weave
 
 _SAMPLE = 2**18  # pixels from which the colour axis and the ceiling are read
 _NEAR_WHITE = 0.98  # JPEG moves clipped values by a few levels.
+_FEW = 0.02  # of a channel's pixels may be clipped, whatever the other channels have
+# In units of the picture's standard deviation. In linear light the flattest patches are dark, and far less noisy than
+# the rest.
+_LEAST_NOISE, _PHOTO_NOISE = 0.01, 0.04
 _PAGE = 0.2  # If more than this share of the picture is at the ceiling, that is the scene's own white.
 _LEAST_CROP, _CROP_PER_SIZE = 256, 7
 _SPECK = 1.5  # A pixel that lies beyond its neighbours by this many times their range is hot or dead.
@@ -24,6 +29,7 @@ _CLIPPING_COST = 10.0  # A crop with a tenth of its pixels clipped counts half.
 class Picture:
     grey: Array
     clipped: Array
+    least_noise: float
 
     @classmethod
     def of(cls, image: Array, photo: bool) -> "Picture":
@@ -33,6 +39,10 @@ class Picture:
         if photo:
             low, high = 0.0, _srgb.white_level(image.dtype, high)
         top = _NEAR_WHITE * high if photo else ceiling(image[::stride, ::stride].ravel())
+        shares = (image[::stride, ::stride] >= top).mean(axis=(0, 1))
+        used = (shares <= 2 * shares.min() + _FEW) & (np.ptp(image[::stride, ::stride].astype(float), axis=(0, 1)) > 0)
+        if used.any() and not used.all():  # A channel that clips much more than another would only hide that one.
+            image = image[..., used]
         clipped = np.logical_or.reduce([channel >= top for channel in np.moveaxis(image, -1, 0)])
 
         def light(values: Array) -> Array:
@@ -43,13 +53,15 @@ class Picture:
         axis = np.linalg.eigh(np.atleast_2d(np.cov(sample.T)))[1][:, -1]
         axis = (-axis if axis.sum() < 0 else axis).astype(np.float32)
         grey = np.concatenate([np.einsum("ijc,c", light(image[k : k + 64]), axis) for k in range(0, len(image), 64)])
-        return cls(grey, clipped if clipped.mean() < _PAGE else np.zeros_like(clipped))
+        if photo:
+            return cls(grey, clipped, _PHOTO_NOISE)
+        return cls(grey, clipped if clipped.mean() < _PAGE else np.zeros_like(clipped), _LEAST_NOISE)
 
     def reduced(self, zoom: float) -> "Picture":
         if zoom == 1:
             return self
         grey, clipped = resized(self.grey[None], zoom), resized(self.clipped[None].astype(np.float32), zoom)
-        return Picture(grey[0], clipped[0] > 0.25)
+        return Picture(grey[0], clipped[0] > 0.25, max(zoom * self.least_noise, _LEAST_NOISE))
 
     def view(self, size: int, most: int = _MOST_CROPS) -> View:
         """All of a small picture, and the best crops of a large one, for a kernel of side `size`."""
@@ -59,7 +71,9 @@ class Picture:
         crops = _despeckled(crops)
         crops -= crops.mean(axis=(1, 2), keepdims=True)
         crops /= crops.std() or 1
-        return View(crops, clipped, noise_level(crops, clipped))
+        noise = max(noise_level(crops, clipped), self.least_noise)
+        texture = weave(crops, noise)
+        return View(crops if texture is None else crops - texture, clipped, noise, texture)
 
     def _best(self, side: int, size: int, count: int) -> list[tuple[slice, slice]]:
         """Crops that do not overlap, with strong edges in all directions and little clipping."""

@@ -10,14 +10,14 @@ from . import _free, _shapes
 from ._belief import Belief
 from ._candidates import Candidate, Contest
 from ._doubts import doubt, is_sharp
-from ._kernels import boxed, centred, extent, odd, zoomed
+from ._kernels import boxed, centred, extent, odd, thinned, zoomed
 from ._picture import Picture
 from ._size import choose_size, largest_size
 
 _WORKING_SIZE = 47  # For a larger kernel the candidates compete on a reduced picture ...
 _FINEST_SIZE = 127  # ... and the winner is refined until it has this many pixels a side, or the picture's own.
+_LENS = 0.6, 0.4  # pixels: the width left to a trail; less under fine texture, which too wide a kernel would blow up
 _GROWTH = 1.6
-_LAST_ROUNDS = 6
 
 
 @dataclass(frozen=True)
@@ -45,21 +45,25 @@ def search(picture: Picture, size: int | None, start: Array | None) -> Estimate:
         return Estimate(np.ones((1, 1)), "none", doubts)
     if cramped and not doubts:
         doubts = (f"the estimated kernel fills its {room} pixels, and may be cut off: give a larger size",)
-    kernel, shape = _at_full_scale(picture, best, zoom, room)
+    kernel, shape = _at_full_scale(
+        picture, best, zoom, room, math.inf if start is not None else _LENS[contest.view.texture is not None]
+    )
     return Estimate(centred(kernel), str(shape or "of free form"), doubts)
 
 
-def _at_full_scale(picture: Picture, best: Candidate, zoom: float, room: int) -> tuple[Array, _shapes.Shape | None]:
+def _at_full_scale(
+    picture: Picture, best: Candidate, zoom: float, room: int, lens: float
+) -> tuple[Array, _shapes.Shape | None]:
     kernel, shape, finest = best.kernel, best.shape, min(_FINEST_SIZE / room, 1)
     for finer in np.geomspace(zoom, finest, 1 + math.ceil(2 * math.log2(finest / zoom) - 1e-9))[1:]:
         size = min(odd(room * finer + 1), room)
         view = picture.reduced(finer).view(min(size, _WORKING_SIZE + size // 4))
         if shape is None:
-            kernel = boxed(_free.refined(view, zoomed(kernel, finer / zoom, size), rounds=_LAST_ROUNDS))
+            kernel = boxed(_free.refined(view, zoomed(kernel, finer / zoom, size), plan=_free.ENLARGED))
         else:
             shape = _shapes.fitted(Belief(view, size), shape.at(shape.values * finer / zoom), 2)
         zoom = finer
     if shape is None:
-        return zoomed(kernel, 1 / zoom, room), None
+        return zoomed(thinned(kernel, lens), 1 / zoom, room), None
     shape = shape.at(shape.values / zoom)
     return shape.kernel(room), shape

@@ -2,12 +2,10 @@
 
 import numpy as np
 
-from ..._checks import Array
 from . import _free
-from ._belief import Belief
+from ._candidates import density_under
 from ._kernels import extent, odd
 from ._picture import Picture
-from ._view import View
 
 _USUAL = 35, 45  # the side on a small picture, and on a large one
 _PROBE, _LEAST_SIDE = 31, 200  # the kernel's side on a reduced picture, and the least side of that
@@ -29,12 +27,6 @@ def choose_size(picture: Picture) -> int:
     for level in range(len(pyramid) - 1, 0, -1):
         view = pyramid[level].view(_PROBE, most=1)
         kernel = _free.by_likelihood(view, _PROBE)
-        if extent(kernel) >= _WIDE and _density(view, kernel) < _SHARPER * _density(view, np.ones((1, 1))):
+        if extent(kernel) >= _WIDE and density_under(view, kernel) < _SHARPER * density_under(view, np.ones((1, 1))):
             return max(usual, odd(2**level * (1.3 * extent(kernel) + 2)))
     return usual
-
-
-def _density(view: View, kernel: Array) -> float:
-    belief = Belief(view, _PROBE)
-    belief.update(kernel, 5)
-    return belief.density()

@@ -15,6 +15,7 @@ class View:
     crops: Array  # along the first axis, in units of their standard deviation
     clipped: Array  # where a value is only a lower bound
     noise: float
+    texture: Array | None = None  # that was taken out of the crops
 
     @property
     def energy(self) -> float:

@@ -1,6 +1,6 @@
 """Deblur a picture that is larger than a cluster's memory, Zarr to Zarr: python benchmarks/deblur_zarr.py FOLDER
 
-The picture is a mosaic of scikit-image's photographs in float32, blurred and with noise. Each size gets a new
+The picture is a mosaic of scikit-image's photographs in float64, blurred and with noise. Each size gets a new
 `LocalCluster` on the loopback address. Its workers may not spill to disk, and Dask kills one that reaches its limit.
 The files go into a temporary folder within FOLDER.
 """
@@ -26,7 +26,13 @@ from skimage import color, data
 import csrecover as cs
 
 KERNEL, NOISE, CHUNK = cs.psf.disk(2), 0.01, 512
-SETTINGS = {"distributed.worker.memory.target": False, "distributed.worker.memory.spill": False}
+SETTINGS = {
+    "distributed.worker.memory.target": False,
+    "distributed.worker.memory.spill": False,
+    "distributed.worker.memory.pause": False,  # A worker that holds no chunks would never resume.
+    # Dask's own setting makes glibc fetch each temporary array from the system anew.
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
+}
 
 
 @cache
@@ -48,10 +54,10 @@ def blocks(side):
 
 def write_blurred(path, side):
     rng = np.random.default_rng(0)
-    store = zarr.open_array(str(path), mode="w", shape=(side, side), chunks=(CHUNK, CHUNK), dtype="f4")
+    store = zarr.open_array(str(path), mode="w", shape=(side, side), chunks=(CHUNK, CHUNK), dtype="f8")
     for place, indices in blocks(side):
         clean = period()[1][indices]
-        store[place] = clean + NOISE * rng.standard_normal(clean.shape, dtype="f4")
+        store[place] = clean + NOISE * rng.standard_normal(clean.shape)
 
 
 def psnr(path):
@@ -93,13 +99,13 @@ def measure(folder, side, options):
         peaks = Peaks([*pids, psutil.Process().pid])
         peaks.start()
         start = time.perf_counter()
-        result = cs.deblur(da.from_zarr(str(source)), KERNEL)
+        result = cs.deblur(da.from_zarr(str(source)), KERNEL, tile=options.tile)
         result.image.to_zarr(str(target))
         seconds = time.perf_counter() - start
         peaks.done.set()
         assert pids == sorted(client.run(lambda: psutil.Process().pid).values()), "a worker was killed"
         processor = sum(sum(process.cpu_times()[:2]) for process in peaks.processes[:-1])
-    size, (*workers, own), (after, worst) = 4 * side**2 / 1e6, peaks.bytes / 1e6, psnr(target)
+    size, (*workers, own), (after, worst) = 8 * side**2 / 1e6, peaks.bytes / 1e6, psnr(target)
     print(
         f"| {side}² | {size:.0f} | {size / (options.workers * options.limit):.1f} | {result.tiles} | {seconds:.0f} "
         f"| {processor:.0f} | {max(workers):.0f} | {own:.0f} | {psnr(source)[0]:.2f} | {after:.2f} ({worst:.2f}) |",
@@ -112,17 +118,18 @@ def main():
     parser.add_argument("folder", type=Path, help="with room for twice the pictures")
     parser.add_argument("--workers", type=int, default=1)
     parser.add_argument("--threads", type=int, default=2, help="of each worker")
-    parser.add_argument("--limit", type=int, default=500, help="of each worker's memory, in MB")
-    parser.add_argument("--times", type=float, nargs="+", default=[0.3, 3], help="sizes, over all workers' memory")
+    parser.add_argument("--limit", type=int, default=480, help="of each worker's memory, in MB")
+    parser.add_argument("--tile", type=int, default=320, help="smaller than the default, to suit so little memory")
+    parser.add_argument("--times", type=float, nargs="+", default=[3, 0.3], help="sizes, over all workers' memory")
     options = parser.parse_args()
-    cs.deblur(period()[1][:600, :600].astype("f4"), KERNEL)  # The workers then find the loops compiled.
+    cs.deblur(period()[1][:600, :600], KERNEL)  # The workers then find the loops compiled.
     print(
         "| pixels | MB | over the limit | tiles | time, s | workers' processor time, s | a worker's peak, MB "
         "| client and scheduler, MB | PSNR before | after (worst chunk) |"
     )
     for times in options.times:
         with tempfile.TemporaryDirectory(dir=options.folder) as name:
-            measure(Path(name), math.isqrt(int(times * options.workers * options.limit * 10**6 / 4)), options)
+            measure(Path(name), math.isqrt(int(times * options.workers * options.limit * 10**6 / 8)), options)
 
 
 if __name__ == "__main__":

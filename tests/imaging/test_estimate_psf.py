@@ -65,14 +65,14 @@ def test_units_alpha_and_hot_pixels_do_not_matter(colour):
 
 
 def test_a_photograph_is_taken_in_linear_light(scene):
-    light = blurred(1.6 * (scene / 255) ** 2.2, HOOK, noise=0.001)
+    light = blurred(1.25 * (scene / 255) ** 2.2, HOOK, noise=0.001)
     image = np.rint(255 * light.clip(0, 1) ** (1 / 2.2)).astype(np.uint8)
     assert match(cs.estimate_psf(image, 15, photo=True), HOOK) > 0.95
 
 
 def test_a_blur_beyond_the_usual_size(camera):
     kernel = cs.psf.motion(58, 10)
-    image = blurred(ndimage.zoom(camera, 2, order=1), kernel)
+    image = blurred(ndimage.zoom(camera, 2, order=1)[:415, :460], kernel)
     assert match(cs.estimate_psf(image), kernel) > 0.9
 
 
@@ -123,3 +123,14 @@ def test_a_size_that_is_too_small_warns(scene):
 def test_bad_input(image, options, cause):
     with pytest.raises(ValueError, match=cause):
         cs.estimate_psf(image, **options)
+
+
+def test_striped_cloth_stays_out_of_the_kernel(scene):
+    rows, columns = np.indices(scene.shape)
+    cloth = 40 * np.sin(1.3 * columns + 0.6 * rows) * (rows > 80)
+    assert match(cs.estimate_psf(blurred(scene + cloth, HOOK), 15), HOOK) > 0.93
+
+
+def test_a_burnt_photograph_warns(sharp):
+    with pytest.warns(UserWarning, match="of the picture is clipped"):
+        cs.estimate_psf(blurred(1.5 * sharp, HOOK).clip(0, 255), 13, photo=True)

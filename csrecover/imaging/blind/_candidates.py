@@ -16,7 +16,8 @@ from ._view import View
 # A cost is Whittle's surprise, plus these multiples of the belief's surprise and of the gradients' log density.
 _SURPRISE, _DENSITY = 0.04, 0.03
 # A free kernel also fits the scene's own grain, so a shape that comes this near it is the better estimate.
-_ALLOWANCE = {"disk": 0.005, "line": 0.008, "gaussian": 0.003, "start": 0.003}
+_ALLOWANCE = {"disk": 0.005, "line": 0.008, "gaussian": 0.003, "start": 0.007}
+_SMALL_DISK = 2.6  # Below this radius a disk is much like a Gaussian, and is allowed no more than one.
 _PIXELS = 60_000  # With fewer it fits more of the grain, and the allowances grow.
 _HOPELESS = 0.02  # A shape that fits the spectrum this much worse than the free kernel is not pursued.
 _SAME = 0.97  # the likeness of two seeds that would end as one kernel
@@ -31,6 +32,10 @@ class Candidate:
     density: float
     variety: float
     cost: float
+
+
+def _allowance(shape: Shape) -> float:
+    return _ALLOWANCE["gaussian" if shape.kind == "disk" and shape.values[0] < _SMALL_DISK else shape.kind]
 
 
 def density_under(view: View, kernel: Array) -> float:
@@ -68,7 +73,7 @@ class Contest:
         belief = Belief(self.view, self._size)
         belief.update(kernel, _UPDATES)
         misfit, density = self._spectrum.surprise(kernel), belief.density()
-        allowance = _ALLOWANCE[shape.kind] * self._slack if shape else 0.0
+        allowance = _allowance(shape) * self._slack if shape else 0.0
         cost = misfit + _SURPRISE * belief.surprise() + _DENSITY * math.log(density) - allowance
         return Candidate(kernel, shape, misfit, density, belief.variety(), cost)
 

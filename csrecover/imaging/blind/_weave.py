@@ -11,7 +11,7 @@ from ..._checks import Array
 from .. import _fourier
 
 _SIDE, _HOP = 32, 16
-_LOWEST = 4  # cycles across a patch
+_LOWEST, _FINE = 4, 6  # cycles across a patch. Only fine texture is proof: moved text has coarse stripes too.
 # An edge or a line spreads its gradients' power along a ray from zero frequency, and texture is a peak far above that
 # ray. These ratios prove texture, find it once it is proved, and take in its surroundings.
 _PROOF, _PEAK, _SKIRT = 10.0, 3.0, 0.3
@@ -54,7 +54,7 @@ def _texture(power: Array, noise: float) -> Array | None:
         counts = ndimage.correlate(_widened(found, 1, 3).view(np.uint8), np.ones((1, 3, 3, 1, 1)), mode="constant")
         return found & (counts >= _NEIGHBOURS)
 
-    if not slopes[peaks(_PROOF)].sum() > _WOVEN * slopes.sum():
+    if not slopes[peaks(_PROOF) & (radius >= _FINE)].sum() > _WOVEN * slopes.sum():
         return None
     return _widened(_widened(peaks(_PEAK), 3, 5) & (slopes > _SKIRT * ray) & (power > _NOISE[1] * noise), 1, 3)
 

@@ -6,6 +6,7 @@ The files go into a temporary folder within FOLDER.
 """
 
 import argparse
+import contextlib
 import logging
 import math
 import tempfile
@@ -27,6 +28,7 @@ import csrecover as cs
 
 KERNEL, NOISE, CHUNK = cs.psf.disk(2), 0.01, 512
 SETTINGS = {
+    "distributed.scheduler.allowed-failures": 0,
     "distributed.worker.memory.target": False,
     "distributed.worker.memory.spill": False,
     "distributed.worker.memory.pause": False,  # A worker that holds no chunks would never resume.
@@ -75,8 +77,9 @@ class Peaks(threading.Thread):
         self.processes, self.bytes, self.done = list(map(psutil.Process, pids)), np.zeros(len(pids)), threading.Event()
 
     def run(self):
-        while not self.done.wait(0.05):
-            self.bytes = np.maximum(self.bytes, [process.memory_info().rss for process in self.processes])
+        with contextlib.suppress(psutil.NoSuchProcess):  # The run itself reports a worker that was killed.
+            while not self.done.wait(0.05):
+                self.bytes = np.maximum(self.bytes, [process.memory_info().rss for process in self.processes])
 
 
 def measure(folder, side, options):
@@ -118,7 +121,7 @@ def main():
     parser.add_argument("folder", type=Path, help="with room for twice the pictures")
     parser.add_argument("--workers", type=int, default=1)
     parser.add_argument("--threads", type=int, default=2, help="of each worker")
-    parser.add_argument("--limit", type=int, default=480, help="of each worker's memory, in MB")
+    parser.add_argument("--limit", type=int, default=600, help="of each worker's memory, in MB")
     parser.add_argument("--tile", type=int, default=320, help="smaller than the default, to suit so little memory")
     parser.add_argument("--times", type=float, nargs="+", default=[3, 0.3], help="sizes, over all workers' memory")
     options = parser.parse_args()

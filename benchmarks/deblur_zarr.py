@@ -32,8 +32,6 @@ SETTINGS = {
     "distributed.worker.memory.target": False,
     "distributed.worker.memory.spill": False,
     "distributed.worker.memory.pause": False,  # A worker that holds no chunks would never resume.
-    # Dask's own setting makes glibc fetch each temporary array from the system anew.
-    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
 }
 
 

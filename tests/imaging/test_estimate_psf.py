@@ -127,8 +127,9 @@ def test_bad_input(image, options, cause):
 
 def test_striped_cloth_stays_out_of_the_kernel(scene):
     rows, columns = np.indices(scene.shape)
-    cloth = 40 * np.sin(1.3 * columns + 0.6 * rows) * (rows > 80)
-    assert match(cs.estimate_psf(blurred(scene + cloth, HOOK), 15), HOOK) > 0.93
+    cloth = 40 * np.sin(1.5 * columns) * (rows > 80)
+    with pytest.warns(UserWarning, match="regular texture"):
+        assert match(cs.estimate_psf(blurred(scene + cloth, HOOK), 15), HOOK) > 0.93
 
 
 def test_a_burnt_photograph_warns(sharp):

@@ -36,6 +36,8 @@ def doubt(contest: Contest, sharp: bool) -> str:
     if sharp:
         wide = _width(contest) > _SLIGHT and contest.view.texture is None
         return f"no kernel sharpens the picture's edges, so it is taken to be sharp; if it is not, {_REMEDY}" * wide
+    if contest.view.texture is not None and not best.shape:
+        return "regular texture covers much of the picture, so the estimated kernel is rough: try a part without it"
     if contest.sharpening < _SHARPER and not _has_valleys(contest):
         return f"the estimated kernel hardly sharpens the picture's edges, and may be wrong: {_REMEDY}"
     rival, least = (first, _RELATED) if best.shape else (second, _AGREED)

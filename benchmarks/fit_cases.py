@@ -12,6 +12,7 @@ import csrecover as cs
 from csrecover import operators
 
 SIDE = 96
+LEAST_LEAD = 0.1  # dB
 
 
 @cache
@@ -61,9 +62,34 @@ def sensed(truths, maps, shape, **options):
     return cases
 
 
+def against_default(cases):
+    """The cases under the non-local model, scored by its gain over the default. A shortfall counts three times."""
+
+    def case(truth, solve):
+        usual = cache(lambda: cs.snr(truth, solve().image))
+
+        def gain(truth, image):
+            lead = cs.snr(truth, image) - usual()
+            return lead + 2 * min(lead - LEAST_LEAD, 0)
+
+        return truth, partial(solve, model="nonlocal"), gain
+
+    return [case(truth, solve) for truth, solve in cases]
+
+
 @cache
 def pictures():
     return sensed(greys() * 4, sensors((SIDE, SIDE)), (SIDE, SIDE))
+
+
+@cache
+def with_groups():
+    return against_default(pictures()[:20])
+
+
+@cache
+def colour_with_groups():
+    return against_default(colour()[:8])
 
 
 @cache

@@ -11,6 +11,7 @@ import warnings
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 
+import fit_blur_cases
 import fit_cases
 import fit_sensor_cases
 import numpy as np
@@ -19,10 +20,15 @@ from scipy import optimize
 from csrecover.imaging._fitted import FITTED, TABLE
 
 CHARGE = 0.1  # dB for twice the iterations
+CHARGES = {"blur": 0.3, "groups-sampled": 0.2}  # where speed matters more
 UNFINISHED = 1.0  # dB for a run that stops short
 # These scores move so many times as much as a picture's, and their charges are multiplied by that.
 SENSITIVITY = {"points": 8, "prices": 8, "peaks": 5}
 MIXING = ("adjacent", "lower", "axial", "diagonal", "transposed", "mean")
+
+
+def _exponents(rule, *names, step=0.3):
+    return {f"{rule}.{name}": step for name in names}
 
 
 def _peak_constants(rule, *exponents):
@@ -34,6 +40,58 @@ def _peak_constants(rule, *exponents):
 
 # A constant moves by factors, unless its name is given with the size of an additive step.
 GROUPS = {
+    "blur": (
+        fit_blur_cases.pictures,
+        {
+            **dict.fromkeys(f"blurred.{name}" for name in ("top", "floor", "metric", "data_metric", "initial")),
+            **dict.fromkeys(["blurred.pilot", "blurred.pilot.tol", "blurred.start", "blurred.ignored"]),
+            **_exponents("blurred.top", "frequency", "determined", step=0.6),
+            **_exponents("blurred.top", "share", "relative", "level"),
+            **_exponents("blurred.floor", "share", "lost", "relative", "level"),
+            **_exponents("blurred.metric", "share", "determined", "relative"),
+            **{f"blurred.mixing.{name}": 0.7 for name in MIXING},
+            "blurred.own": 0.5,
+        },
+    ),
+    "blur-colour": (
+        fit_blur_cases.colour,
+        dict.fromkeys(["blurred.colour.top", "blurred.colour.lead", "blurred.colour.follow"]),
+    ),
+    "blur-signals": (fit_blur_cases.signals, dict.fromkeys(["blurred.signal.top", "blurred.signal.floor"])),
+    "blur-stacks": (fit_blur_cases.stacks, dict.fromkeys(["blurred.stack.top", "blurred.stack.floor"])),
+    "wavelets": (fit_blur_cases.wavelets, {"blurred.depth.top": None}),
+    "mirror": (fit_blur_cases.mirrored, {"mirror.metric": None}),
+    "holes": (fit_blur_cases.holes, {"blurred.holes": None}),
+    "one-weight": (fit_blur_cases.one_weight, dict.fromkeys(["uniform.lam", "uniform.metric"])),
+    "textbook": (fit_blur_cases.textbook, {"basis.lam": None, "basis.lam.share": 0.3}),
+    "groups-blur": (
+        fit_blur_cases.with_groups,
+        {
+            **dict.fromkeys(f"groups.blurred.{name}" for name in ("level", "metric", "early", "frame")),
+            **_exponents("groups.blurred.level", "share", "noise", step=0.2),
+            **_exponents("groups.blurred.metric", "share", "noise"),
+            "groups.blurred.most": 0.15,
+            **dict.fromkeys(["texture.boldness", "texture.sharpness"]),
+            "texture.clear": 0.8,
+        },
+    ),
+    "groups-colour": (
+        fit_blur_cases.colour_with_groups,
+        {"groups.channels": 0.3, **dict.fromkeys(["groups.blurred.colour.frame", "groups.blurred.colour.metric"])},
+    ),
+    "groups-sensors": (
+        fit_sensor_cases.with_groups,
+        {"groups.grain": 0.7, **dict.fromkeys(["groups.varying.level", "groups.varying.frame"])},
+    ),
+    "groups-sampled": (
+        fit_cases.with_groups,
+        dict.fromkeys(f"groups.sampled.{name}" for name in ("level", "metric", "early", "frame", "noise"))
+        | {"groups.sampled.most": 0.25, "groups.sampled.metric.noise": 0.4},
+    ),
+    "groups-sampled-colour": (
+        fit_cases.colour_with_groups,
+        dict.fromkeys(["groups.sampled.colour.frame", "groups.sampled.colour.metric"]),
+    ),
     "pictures": (
         fit_cases.pictures,
         {
@@ -66,7 +124,7 @@ GROUPS = {
     ),
     "photons": (
         fit_sensor_cases.counts,
-        dict.fromkeys(["photons.top", "photons.floor", "photons.colour", "nonneg.metric"]),
+        dict.fromkeys(["photons.top", "photons.floor", "photons.colour", "photons.data_metric", "nonneg.metric"]),
     ),
     "lights": (fit_sensor_cases.clipped_lights, {"glare": None}),
     "points": (fit_sensor_cases.points, _peak_constants("points", "clarity", "grain")),
@@ -100,7 +158,7 @@ def fit(group, pool, budget):
     def cost(u):
         psnr, nit = np.array(list(pool.map(score, [group] * count, range(count), [constants(u)] * count))).T
         print(f"{group}: {psnr.mean():.3f} dB, {nit.mean():.0f} iterations", flush=True)
-        return CHARGE * SENSITIVITY.get(group, 1) * np.log2(nit + 1).mean() - psnr.mean()
+        return CHARGES.get(group, CHARGE) * SENSITIVITY.get(group, 1) * np.log2(nit + 1).mean() - psnr.mean()
 
     options = {"maxfev": budget * len(steps) + 2, "initial_tr_radius": 0.5, "final_tr_radius": 0.05}
     bounds = [(-2, 2)] * len(steps)
@@ -112,9 +170,10 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("groups", nargs="*", metavar="GROUP", help=f"any of {', '.join(GROUPS)} (default: all)")
     parser.add_argument("--budget", type=int, default=9, help="trials for each constant")
+    parser.add_argument("--workers", type=int, help="processes (default: one for each core)")
     arguments = parser.parse_args()
     os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"  # Each core has a case of its own.
-    with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
+    with ProcessPoolExecutor(arguments.workers, mp_context=get_context("spawn")) as pool:
         for group in arguments.groups or GROUPS:
             fit(group, pool, arguments.budget)
             with TABLE.open("w", newline="", encoding="utf-8") as file:

@@ -27,7 +27,9 @@ Examples:
 @click.option("-o", "--output", required=True, metavar="FILE", help="Its suffix names the format.")
 @option.number("--noise", "The noise's standard deviation per measurement; 0 if exact.  [default: estimated]")
 @option.smoothing
-@click.option("--model", type=click.Choice(["analysis", "tv"]), help="tv suits flat regions.  [default: analysis]")
+@click.option(
+    "--model", type=click.Choice(["analysis", "nonlocal", "tv"]), help="tv suits flat regions.  [default: analysis]"
+)
 @option.flag("--real", "Keep the picture real although the matrix or the data are complex.")
 @option.flag("--nonneg", "Keep it real and nonnegative.")
 @click.option("--reference", metavar="FILE", help="The true picture, for PSNR and SSIM.")

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from .._checks import Array, choice, integer, number, numeric, optional_callable
 from .._result import warn_doubtful, warn_stopped_short
 from ._layout import BOUNDARIES, Layout, check_kernels, check_mask, check_values
-from ._request import Request, check_sensor, check_weights
+from ._request import Request, check_nonlocal, check_sensor, check_weights
 from ._result import DeblurResult
 from .calibration._alpha import alpha_doubts
 from .calibration._kernel_doubts import channel_doubts, kernel_doubts
@@ -19,8 +19,8 @@ from .scale._eager import deblur_eagerly
 
 _METHODS = ("dppm", "dppm-plain", "dppm-orthant", "dppm-paper", "spg", "fista")
 _ANALYSIS_METHODS = _METHODS[:2]
-_TOL = {"analysis": 0.02, "tv": 0.005, "synthesis": 0.01}
-_MAX_ITER = {"analysis": 2000, "tv": 2000, "synthesis": 10_000}
+_TOL = {"analysis": 0.02, "nonlocal": 0.02, "tv": 0.005, "synthesis": 0.01}
+_MAX_ITER = {"analysis": 2000, "nonlocal": 2000, "tv": 2000, "synthesis": 10_000}
 
 
 def deblur(
@@ -74,7 +74,9 @@ def deblur(
         Multiplies the chosen weights: try 0.5 for a sharper picture and 2 for a smoother one.
     boundary : {"unknown", "periodic", "reflect"}
         What lies beyond the border. "unknown" estimates it, and is right for any real picture.
-    model : {"analysis", "tv", "synthesis"}
+    model : {"analysis", "nonlocal", "tv", "synthesis"}
+        "nonlocal" adds a penalty on groups of similar patches: the best picture, in several times the time. It takes
+        2-D pictures only, and no `lam`.
         "tv" is isotropic total variation, ½‖psf ∗ x − image‖² + lam Σ ‖∇x‖, which suits pictures of flat regions.
         "synthesis" is the textbook problem ½‖psf ∗ Wᵀc − image‖² + lam ‖c‖₁ in an orthogonal wavelet basis. Its
         pictures are poorer; it is there to compare methods on.
@@ -192,6 +194,7 @@ def _check_wavelet(name: str) -> str:
 
 def _check_combination(request: Request, in_pieces: dict[str, bool]) -> None:
     model = request.model
+    check_nonlocal(request, request.kernel.ndim)
     if model != "synthesis" and request.method not in _ANALYSIS_METHODS:
         raise ValueError(f"method {request.method!r} needs model='synthesis'; this model takes 'dppm' or 'dppm-plain'")
     if model == "tv" and request.wavelet is not None:

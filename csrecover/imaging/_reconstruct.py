@@ -16,7 +16,7 @@ from ..operators._base import Shape, as_shape
 from ..operators._linear_map import LinearMap, as_linear_map, check_data
 from ._grid import Grid
 from ._layout import MAX_CHANNELS
-from ._request import Options, check_weights
+from ._request import Options, check_nonlocal, check_weights
 from ._result import ReconstructionResult, verdict, with_doubts
 from ._rounds import TOL, Run, as_stated, from_the_data
 from .measurement._sensing import Sensing
@@ -64,7 +64,9 @@ def reconstruct(
         Solve the problem with every wᵢ = lam, as it stands. 0 gives the least penalty among exact fits.
     smoothing : float
         Multiplies the chosen weights. It has little effect on exact data, which are fitted in any case.
-    model : {"analysis", "tv"}
+    model : {"analysis", "nonlocal", "tv"}
+        "nonlocal" adds a penalty on groups of similar patches: the best picture, in several times the time. It takes
+        2-D pictures only, and no `lam`.
         "tv" is isotropic total variation, ½‖Ax − b‖² + lam Σ ‖∇x‖. It suits pictures of flat regions.
     real : bool
         Keep the picture real although A or b is complex, as for Fourier samples of a photograph.
@@ -115,6 +117,7 @@ def reconstruct(
     linear, dims = as_linear_map("A", A), as_shape("shape", shape)
     data = check_data(b, linear)
     sides = _check_shape(dims, linear, data)
+    check_nonlocal(options, len(sides))
     columns = np.ascontiguousarray(data.reshape(len(data), -1).T, complex if linear.is_complex else None)
     complex_picture = _check_map(linear, columns) and not (real or nonneg)
     columns = columns if linear.is_complex or complex_picture else columns.real

@@ -62,6 +62,19 @@ def check_sensor(poisson: bool, photo: bool, gain: float | None, offset: float |
     return "photons" if poisson else "camera" if photo else "linear", gain, offset
 
 
+def check_nonlocal(options: Options, ndim: int) -> None:
+    """Refuse what the non-local model cannot do, for a picture of so many axes."""
+    if options.model != "nonlocal":
+        return
+    if ndim != 2:
+        kind, cure = ("1-D signal", "") if ndim == 1 else ("3-D stack", ", or restore its slices one by one")
+        raise ValueError(
+            f"model='nonlocal' matches 2-D patches, so it cannot take a {kind}; use the default model{cure}"
+        )
+    if options.lam is not None:
+        raise ValueError("lam cannot be given with model='nonlocal', whose weights follow the picture; use smoothing")
+
+
 def check_weights(noise: float | None, lam: float | None, smoothing: float) -> tuple[float | None, float | None, float]:
     """The first three fields of `Options`."""
     noise, lam = (None if value is None else number(name, value) for name, value in (("noise", noise), ("lam", lam)))

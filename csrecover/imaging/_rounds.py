@@ -22,7 +22,7 @@ from .splitting._problem import Problem
 from .splitting._system import Iterate
 from .splitting._threads import Crew
 
-TOL = {"analysis": 0.01, "tv": 0.002}
+TOL = {"analysis": 0.01, "nonlocal": 0.01, "tv": 0.002}
 
 _ROUND_LENGTH, _ROUND_TOL = 16, 4.0  # A round ends at this multiple of the model's default tolerance.
 _ROUNDS_AT_KNOWN_NOISE = 2
@@ -58,7 +58,7 @@ class Trial:
         self.sensed = sensed = calibrate(run.sensing, bound, held, as_stated=stated)
         evidence = Evidence(sensed.start.ndim - 1, 1.0, sensed.contrast.repeat(parts), parts=parts)
         self.prior = prior = PRIORS[options.model](evidence, replace(options, smoothing=1.0), 1.0 if stated else None)
-        metric = FITTED[f"{options.model}.data_metric"] * prior.metric
+        metric = FITTED["tv.data_metric" if options.model == "tv" else "analysis.data_metric"] * prior.metric
         measurement, self.term = sensed.measurement(metric, nonneg=options.nonneg)
         penalties = prior.penalties(sensed.start.shape, options.dtype, run.crew.strips)
         self.problem = Problem(penalties, measurement, prior.objective, run.crew)
@@ -109,10 +109,13 @@ def from_the_data(run: Run) -> Reconstruction:
     predicted, assumed = trial.term.misfit, noise * math.sqrt(options.smoothing)
     trial.held = np.zeros_like(held)
     trial.round(assumed)
+    if not monitor.halted:
+        trial.problem.reweight(1.0)
+        if (refine := trial.prior.pilot.refine) is not None:
+            trial.point = refine(trial.problem, monitor, math.sqrt(np.median(trial.sensed.variance(assumed))))
     if monitor.halted:
         outcome = trial.problem.outcome(trial.point, monitor, success=False)
     else:
-        trial.problem.reweight(1.0)
         outcome = trial.problem.finish(monitor, options)
     return Reconstruction(
         outcome,

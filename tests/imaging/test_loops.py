@@ -12,7 +12,7 @@ from csrecover import operators
 from csrecover.imaging import _fourier
 from csrecover.imaging.priors._frame_loops import magnitudes
 from csrecover.imaging.priors._frame_penalty import FramePenalty
-from csrecover.imaging.priors._frame_weights import OWN_DISCOUNT, SHRINKAGE_IGNORED, Weights
+from csrecover.imaging.priors._frame_weights import Weights
 from csrecover.imaging.priors._frames import frame
 from csrecover.imaging.splitting._threads import Team
 from csrecover.imaging.textbook._basis import WaveletBasis
@@ -39,7 +39,7 @@ def random_penalty(level, shape, team, channels=2):
     bands = len(level.orders)
     mu, initial, top, floor = rng.uniform(0.5, 2, (4, channels, bands))
     mixing = rng.normal(0.2, 1, (bands, bands)) * (rng.random((bands, bands)) < 0.6)
-    weights = Weights(mu, initial, top, floor, mixing, rng.random((channels, channels)))
+    weights = Weights(mu, initial, top, floor, mixing, rng.random((channels, channels)), 0.3, 0.1)
     penalty = FramePenalty(level, weights, shape, np.float32, team)
     penalty.p[...] = rng.normal(size=penalty.p.shape)
     penalty.limit[...] = rng.uniform(0.1, 1, penalty.p.shape)
@@ -78,9 +78,9 @@ def test_magnitudes_and_reweight(shape, threads):
         penalty.reweight(0.6)
 
     c, axes = soft(p, limit), range(-len(shape), 0)
-    size = weights.shares[0, 0] * np.abs(c + SHRINKAGE_IGNORED * (p - c))
+    size = weights.shares[0, 0] * np.abs(c + weights.ignored * (p - c))
     local = np.mean([np.roll(size, shift, axes) for shift in itertools.product((-1, 0, 1), repeat=len(shape))], axis=0)
-    m = np.maximum(np.tensordot(weights.mixing, local, 1) - OWN_DISCOUNT * size, 0)
+    m = np.maximum(np.tensordot(weights.mixing, local, 1) - weights.own * size, 0)
     top, floor, mu = (array.T.reshape(-1, 1, *[1] * len(shape)) for array in (weights.top, weights.floor, weights.mu))
     new = by_band(penalty.limit, shape)
     np.testing.assert_allclose(new, 0.6 * top / (m + floor) / mu, rtol=1e-4)

@@ -13,6 +13,7 @@ from scipy import fft
 
 from ..._checks import Array
 from .. import _fourier
+from .._fitted import FITTED
 from ..priors._prior import Spectra
 
 _LOWEST_FITTED = 0.03  # squared frequency; below it lie the window's leakage and the picture's layout
@@ -106,7 +107,7 @@ def model_spectra(kernel: Array, amplitudes: Array, missing: float) -> Spectra:
     axes, gain = _fourier.frequencies(shape), _fourier.power(_fourier.transfer(kernel, shape))
     prior = np.multiply.outer(amplitudes, falloff(axes))
     kept, lost = prior * gain / (prior * gain + 1), 1 / (prior * gain + 1)
-    holes = 0.4 * missing * prior * kept * gain * np.minimum(_fourier.laplacian(axes), 1)
+    holes = FITTED["blurred.holes"] * missing * prior * kept * gain * np.minimum(_fourier.laplacian(axes), 1)
     return Spectra(shape, kept, prior * kept * lost + holes, prior * lost + holes)
 
 

@@ -1,5 +1,6 @@
 """A picture, or one tile of it, seen through a blur."""
 
+import functools
 from collections.abc import Sequence
 
 import numpy as np
@@ -19,6 +20,7 @@ from ._gaussian import gaussian_term
 from ._light import drained, without_debts
 from ._poisson import poisson_term
 from ._start import start_and_glare
+from ._texture import texture_left
 
 _DATA_TERMS = {"gaussian": gaussian_term, "poisson": poisson_term}
 _DEBT_REACH = 3  # pixels
@@ -48,11 +50,12 @@ def blurred(
         precision = precision / variance
 
     mu, clipped = chosen.prior.metric, None if reading.clipped is None else grid.flags(reading.clipped)
-    term = _DATA_TERMS[chosen.sensor.term](Data(b, precision, clipped, K, kernel, units, chosen.sensor), chosen.prior)
+    data = Data(b, precision, clipped, K, kernel, units, chosen.sensor)
+    term = _DATA_TERMS[chosen.sensor.term](data, chosen.prior)
     blocks: list[Block] = [] if term is None else [term]
     black = _black(reading, request, chosen)
     if black is not None or grid.has_mirror:
-        metric = (0.37 if grid.has_mirror else FITTED["nonneg.metric"]) * mu
+        metric = FITTED["mirror.metric" if grid.has_mirror else "nonneg.metric"] * mu
         blocks.append(Constraint(b, grid, metric, units, black))
     # A mirrored margin is not penalised a second time. Nor, unless the problem is given, is the part of an unknown
     # one that no pixel sees: smoothing it would take most of the iterations and change nothing in the picture.
@@ -74,7 +77,8 @@ def blurred(
 
     least_squares = (K, _fourier.forward(b, workers)) if term is None else None
     rounds = int(reading.noise is not None or clipped is not None)  # The start knows of neither.
-    return Measurement(blocks, least_squares, grid.mirror(start), penalised, leave, noise, rounds)
+    texture = functools.partial(texture_left, data=data, amplitudes=chosen.amplitudes)
+    return Measurement(blocks, least_squares, grid.mirror(start), penalised, leave, noise, rounds, texture)
 
 
 def _black(reading: Reading, request: Request, chosen: Calibration) -> Array | None:

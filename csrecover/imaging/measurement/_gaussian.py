@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..._checks import Array
+from .._fitted import FITTED
 from .._units import Units
 from ..priors._prior import Prior
 from ..splitting._block import PixelBlock
@@ -34,5 +35,6 @@ def gaussian_term(data: Data, prior: Prior) -> GaussianData | None:
     if data.clipped is None and data.K.ndim <= data.b.ndim and (data.precision == 1).all():
         return None
     # Observed pixels would like a metric of 1. The others move only if, through K, it is not far above μ.
-    metric = prior.data_metric or min(0.75 * prior.metric**0.5, prior.metric / float(np.square(data.kernel).sum()))
+    most = prior.metric / float(np.square(data.kernel).sum())
+    metric = prior.data_metric or min(FITTED["blurred.data_metric"] * prior.metric**0.5, most)
     return GaussianData(data.b, data.precision, data.K, metric, data.units, data.clipped)

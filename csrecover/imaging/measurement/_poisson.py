@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..._checks import Array
+from .._fitted import FITTED
 from ..priors._prior import Prior
 from ..sensors._counter import PhotonCounter
 from ..splitting._block import PixelBlock
@@ -37,4 +38,4 @@ class PoissonData(PixelBlock):
 
 
 def poisson_term(data: Data, prior: Prior) -> PoissonData:
-    return PoissonData(data, prior.data_metric or 0.23 * prior.metric**0.75)
+    return PoissonData(data, prior.data_metric or FITTED["photons.data_metric"] * prior.metric**0.75)

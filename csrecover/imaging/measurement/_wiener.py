@@ -4,10 +4,10 @@ import numpy as np
 
 from ..._checks import Array
 from .. import _fourier
+from .._fitted import FITTED
 from .._units import Units
 from ..calibration._spectrum import falloff
 
-_BOLDNESS = 2.9  # The start keeps more detail than the model would, since reweighting can only find what is there.
 _GRADIENT_STEPS = 10
 _LEAST_PRECISION = 2e-4  # bounds the preconditioner at the lowest frequencies
 
@@ -34,7 +34,9 @@ def joint_wiener_start(
 
 
 def _prior(amplitudes: Array, like: Array) -> Array:
-    return np.multiply.outer((_BOLDNESS * amplitudes).astype(like.dtype), falloff(_fourier.frequencies(like.shape[1:])))
+    """The start keeps more detail than the model would, since reweighting can only find what is there."""
+    bold = (FITTED["blurred.start"] * amplitudes).astype(like.dtype)
+    return np.multiply.outer(bold, falloff(_fourier.frequencies(like.shape[1:])))
 
 
 def _filtered(b: Array, multiplier: Array, workers: int) -> Array:

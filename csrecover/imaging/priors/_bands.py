@@ -10,7 +10,7 @@ from .. import _fourier
 from ._frames import Level
 from ._prior import Spectra
 
-_LEAST_SHARE = 0.03  # The constants were not fitted below this.
+LEAST_SHARE = 0.03  # The constants were not fitted below this.
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +39,6 @@ def describe_bands(levels: Sequence[Level], model: Spectra) -> Bands:
         determined,
         np.sqrt(noise),
         np.sqrt(error),
-        share=np.maximum((kept * count).reshape(len(kept), -1).sum(axis=1, keepdims=True), _LEAST_SHARE),
+        share=np.maximum((kept * count).reshape(len(kept), -1).sum(axis=1, keepdims=True), LEAST_SHARE),
         level=np.sqrt((noise * energy).sum(axis=1, keepdims=True) / energy.sum()),
     )

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from .._fitted import FITTED
 from .._request import Options
 from ._bands import describe_bands
 from ._frame_prior import frame_prior
@@ -14,4 +15,5 @@ def basis_prior(evidence: Evidence, options: Options, lam: float | None) -> Prio
     if lam is not None or evidence.spectra is None:
         return prior
     bands = describe_bands(prior.levels, evidence.spectra)
-    return replace(prior, lam=float(options.smoothing * (1.12 * bands.share[0, 0] ** 0.72) / bands.level[0, 0]))
+    lam = FITTED["basis.lam"] * bands.share[0, 0] ** FITTED["basis.lam.share"] / bands.level[0, 0]
+    return replace(prior, lam=options.smoothing * float(lam))

@@ -72,7 +72,7 @@ class FramePenalty(Penalty):
 
         return sum(self._team.map(run, self._strips)) + sum(map(run, self._seams))
 
-    def reweight(self, strength: float) -> None:
+    def reweight(self, strength: Array | float) -> None:
         """Set the weights from the present coefficients: light where they are large, heavy where they are small."""
         weights, real = self._weights, self._real
         if self._sizes is None:
@@ -84,11 +84,13 @@ class FramePenalty(Penalty):
             array.astype(real, order="C") for array in (weights.top / weights.mu, weights.floor, weights.shares)
         )
 
+        strengths = np.broadcast_to(strength, len(self.p)).astype(real)
+
         def measure(k: int, span: tuple[int, int]) -> None:
             _loops.magnitudes(self.p, self.limit, shares[k], real(1 - weights.ignored), sizes, *span)
 
         def update(k: int, span: tuple[int, int]) -> None:
-            rule = (mixing, real(weights.own), real(strength) * tops[k], floors[k])
+            rule = (mixing, real(weights.own), strengths[k] * tops[k], floors[k])
             scratch = (_aligned((n + 2,), real), _aligned((bands, n), real), _aligned((n,), real))
             _loops.reweight(sizes, self.p[k], self.limit[k], around, rule, scratch, *span)
 

@@ -6,8 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._fitted import FITTED
 from .._request import Options
 from ..splitting._block import Penalty
+from ..splitting._problem import Pilot
 from ..splitting._threads import Team
 from ._bands import describe_bands
 from ._frame_penalty import FramePenalty
@@ -21,6 +23,11 @@ from ._sampled_weights import sampled_weights
 class FramePrior(Prior):
     levels: list[Level]
     weights: list[Weights]
+
+    @property
+    def pilot(self) -> Pilot:
+        """Lighter weights keep the faint detail that the final ones should know of."""
+        return Pilot(tol=FITTED["blurred.pilot.tol"], strength=FITTED["blurred.pilot"])
 
     def penalties(self, shape: Sequence[int], dtype: type, team: Team) -> list[Penalty]:
         levels = zip(self.levels, self.weights, strict=True)
@@ -37,7 +44,8 @@ def frame_prior(evidence: Evidence, options: Options, lam: float | None) -> Fram
         assert evidence.spectra is not None
         bands = describe_bands(levels, evidence.spectra)
         weights = adaptive_weights(levels, bands, options.smoothing, evidence.sensor)
-        lam = float(options.smoothing * (1.26 * bands.share[0, 0] * math.sqrt(bands.energy[0])) / bands.level[0, 0])
+        typical = float(bands.share[0, 0] * math.sqrt(bands.energy[0]) / bands.level[0, 0])
+        lam = options.smoothing * FITTED["uniform.lam"] * typical
         objective = objective_per_pixel(bands, options.smoothing)
     else:
         weights = uniform_weights(levels, evidence.channels, lam, evidence.detail)

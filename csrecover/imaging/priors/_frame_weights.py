@@ -3,10 +3,9 @@
 Reweighting sets w = top / (m + floor), where m is the size of the coefficients nearby: a Laplace prior whose scale is
 read from the picture. A Gaussian model of the picture says, for each band, how much of it the data determine and
 how much noise comes with that; `top`, `floor` and the metric μ are products of powers of those quantities.
-
-The constants were fitted by least squares on the error of restorations; docs/deblurring.md says on which pictures.
 """
 
+import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -18,10 +17,7 @@ from ._bands import Bands
 from ._frames import Level
 from ._mixing import band_mixing
 
-OWN_DISCOUNT = 0.3  # Part of a coefficient's own size is taken out of its m, or noise would hold itself up.
-SHRINKAGE_IGNORED = 0.1  # This share of what the threshold took from a coefficient still counts towards its size.
-
-_STRENGTH = {1: 4.7, 2: 3.5, 3: 4.7}  # by the number of axes
+_BY_AXES = {1: "blurred.signal", 3: "blurred.stack"}
 _USUAL_SHARE = 0.3  # of the frequencies that a moderate blur leaves above the noise
 
 
@@ -35,34 +31,47 @@ class Weights:
     floor: Array
     mixing: Array  # how much each band counts in each band's m
     shares: Array  # how much each channel counts in each channel's m
-    own: float = OWN_DISCOUNT
-    ignored: float = SHRINKAGE_IGNORED
+    own: float = 0.0  # This share of a coefficient's own size is taken out of its m, or noise would hold itself up.
+    ignored: float = 0.0  # This share of what the threshold took from a coefficient still counts towards its size.
 
 
 def adaptive_weights(levels: Sequence[Level], bands: Bands, smoothing: float, sensor: str) -> list[Weights]:
     ndim, channels = levels[0].ndim, len(bands.level)
     depth = np.concatenate([np.full(len(level.orders), level.depth) for level in levels])
-    relative, unit = np.clip(bands.noise / bands.level, 0.02, 3), bands.level * np.sqrt(bands.energy)
-    determined = np.exp(bands.determined - 0.5)
+    unit = bands.level * np.sqrt(bands.energy)
+    quantities = {
+        "frequency": bands.frequency,
+        "share": bands.share,
+        "determined": np.exp(bands.determined - 0.5),
+        "relative": np.clip(bands.noise / bands.level, 0.02, 3),
+        "lost": bands.error / bands.noise,
+        "level": np.clip(bands.level, 0.1, 10),
+    }
 
-    top = _STRENGTH[ndim] * smoothing * bands.energy * bands.frequency**2.05 * 0.5**depth
-    top = top * bands.share**0.44 * determined**0.53 * relative**0.18
-    top[1:] *= 2.1  # The later channels hold differences of colour, which are smooth.
-    floor = 0.72 * unit * bands.share**0.53 * (bands.error / bands.noise) ** 0.32 / relative
+    def rule(name: str, *factors: str) -> Array:
+        powers = (quantities[factor] ** FITTED[f"blurred.{name}.{factor}"] for factor in factors)
+        return FITTED[f"blurred.{name}"] * functools.reduce(np.multiply, powers)
+
+    top = smoothing * bands.energy * rule("top", "frequency", "share", "determined", "relative", "level")
+    top *= FITTED["blurred.depth.top"] ** depth
+    top[1:] *= FITTED["blurred.colour.top"]  # The later channels hold differences of colour, which are smooth.
+    floor = unit * rule("floor", "share", "lost", "relative", "level")
+    if kind := _BY_AXES.get(ndim):
+        top, floor = FITTED[f"{kind}.top"] * top, FITTED[f"{kind}.floor"] * floor
     if sensor != "linear":
         top, floor = FITTED[f"{sensor}.top"] * top, FITTED[f"{sensor}.floor"] * floor
         top[1:] *= FITTED[f"{sensor}.colour"]
-    mu = 0.44 * smoothing * bands.share**0.84 * determined**0.39 / relative**1.18 / bands.level**2
+    mu = smoothing * rule("metric", "share", "determined", "relative") / bands.level**2
+    initial = top / (FITTED["blurred.initial"] * unit)
 
     shares = np.eye(channels)
-    shares[1:, 0] = 0.9 * bands.level[1:, 0] / bands.level[0, 0]
-    shares[0, 1:] = 0.4 / max(channels - 1, 1)
+    shares[1:, 0] = FITTED["blurred.colour.lead"] * bands.level[1:, 0] / bands.level[0, 0]
+    shares[0, 1:] = FITTED["blurred.colour.follow"] / max(channels - 1, 1)
     result = []
     for level in levels:
         own = np.s_[:, depth == level.depth]
-        result.append(
-            Weights(mu[own], (top / (16 * unit))[own], top[own], floor[own], band_mixing(level, "blurred"), shares)
-        )
+        common = band_mixing(level, "blurred"), shares, FITTED["blurred.own"], FITTED["blurred.ignored"]
+        result.append(Weights(mu[own], initial[own], top[own], floor[own], *common))
     return result
 
 
@@ -71,7 +80,7 @@ def uniform_weights(levels: Sequence[Level], channels: int, lam: float, detail: 
     result = []
     for level in levels:
         ones = np.ones((channels, len(level.orders)))
-        mu = 0.37 * np.clip(lam / detail, 1e-9, 1e6) * np.sqrt(len(level.orders))
+        mu = FITTED["uniform.metric"] * np.clip(lam / detail, 1e-9, 1e6) * np.sqrt(len(level.orders))
         result.append(Weights(mu * ones, lam * ones, ones, ones, np.eye(ones.shape[1]), np.eye(channels)))
     return result
 

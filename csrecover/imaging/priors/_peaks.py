@@ -10,7 +10,7 @@ import functools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
@@ -66,7 +66,7 @@ class PeakPenalty(Penalty):
     def expect(self, noise: Array) -> None:
         self._grain = noise.astype(self.p.dtype)
 
-    def reweight(self, strength: float) -> None:
+    def reweight(self, strength: Array | float) -> None:
         """One factor serves all widths at a pixel, so that none of them is locked in."""
         clear = _fourier.inverse(self._light(self._c) * self._matched, self._shape) / self._grain
         share = 1 / (1 + np.square(clear / FITTED[f"{self._rule}.clear"]))
@@ -109,7 +109,9 @@ class PeakPrior(Prior):
     wanted: float  # its `data_metric`
     gain: float  # the norm of the narrowest peak, once blurred
 
-    pilot: ClassVar[Pilot] = Pilot(rounds=3, length=50, strength=1.0)
+    @property
+    def pilot(self) -> Pilot:
+        return Pilot(rounds=3, length=50)
 
     def penalties(self, shape: Sequence[int], dtype: type, team: Team) -> list[Penalty]:
         return [PeakPenalty(self, shape, dtype)]

@@ -3,7 +3,6 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import ClassVar
 
 from ..._checks import Array
 from ..splitting._block import Penalty
@@ -44,7 +43,9 @@ class Prior(ABC):
     objective: float  # the size of the objective per pixel
     adaptive: bool  # whether its weights are to be set again from a pilot run
 
-    pilot: ClassVar[Pilot] = Pilot()
+    @property
+    def pilot(self) -> Pilot:
+        return Pilot()
 
     @property
     def data_metric(self) -> float | None:

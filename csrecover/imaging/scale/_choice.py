@@ -35,7 +35,8 @@ _POINT, _PIXEL = 0.15, 0.6  # Peaks that are narrower than this share of the blu
 def choose(pieces: Sequence[Piece], request: Request, *, whole: bool) -> Calibration:
     usual, (readings, observed, variance) = calibrate(pieces, request, whole=whole)
     kernel = request.kernel
-    if not request.adapts or request.model != "analysis" or request.wavelet is not None or kernel.size == 1:
+    framed = request.model in ("analysis", "nonlocal") and request.wavelet is None
+    if not (request.adapts and framed) or kernel.size == 1:
         return usual
     skews = [skew(reading, usual.units.scale, kernel) for reading in readings]
     if np.median(skews) < SKEW_TO_TRY[kernel.ndim]:
@@ -121,7 +122,7 @@ def _risk(window: Reading, noise: Array | float, request: Request, chosen: Calib
     probe = np.random.default_rng(0).choice([-1.0, 1.0], window.light.shape) * counted
     near = (3,) * request.kernel.ndim + (1,)
     probe *= maximum_filter(window.light, near) > minimum_filter(window.light, near)  # Exact black has no noise.
-    request, pilot = replace(request, method="dppm", tol=0.02), replace(chosen.prior.pilot, tol=0)
+    request, pilot = replace(request, method="dppm", tol=0.02), replace(chosen.prior.pilot, tol=0, refine=None)
     sides, monitor, fits = [("unknown", "unknown")] * request.kernel.ndim, Monitor(_LONGEST[request.kernel.ndim]), []
     for light in (window.light, window.light + _NUDGE * noise * probe):
         problem = build(replace(window, light=light), sides, request, chosen, Crew())

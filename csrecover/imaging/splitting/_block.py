@@ -52,8 +52,8 @@ class Penalty(Block):
     def expect(self, noise: Array) -> None:
         """Take note that the noise varies. It is given by channel and pixel, as a multiple of the unit."""
 
-    def reweight(self, strength: float) -> None:
-        """Set the weights from the present coefficients, if the prior is one that adapts."""
+    def reweight(self, strength: Array | float) -> None:
+        """Set the weights from the present coefficients, if the prior adapts. `strength` may vary by channel."""
 
     def settle(self) -> bool:
         """Take note that the pilot runs are over. Returns whether that has changed `energy`."""

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from ..._checks import Array
 from ...monotone import Monitor
+from .. import _fourier
 from .._request import Options
 from .._result import Outcome
 from ._block import Block, Penalty
@@ -21,7 +22,9 @@ class Pilot:
     rounds: int = 1
     length: int = 20
     tol: float = 0.03
-    strength: float = 0.6  # Lighter weights keep the faint detail that the final ones should know of.
+    strength: float = 1.0  # of their weights
+    # Further runs, which make the final problem. The number is any noise in x that the prior was not told of.
+    refine: Callable[["Problem", Monitor, float], Iterate] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,13 +38,13 @@ class Measurement:
     picture: Callable[[Array], Array]  # from x to the user's picture, channels last
     noise: Array | None = None  # what reaches each pixel of x, if that varies
     rounds: int = 0  # of reweighting, which a poor start needs beyond the usual
+    texture: Callable[[Array], Array] | None = None  # what the data show of regular texture that this x lacks
 
 
 class Problem:
     def __init__(self, penalties: Sequence[Penalty], measurement: Measurement, objective: float, crew: Crew) -> None:
         """`objective` is the typical size of the objective per pixel, against which residuals are measured."""
-        self.penalties, self._penalised, self._picture = penalties, measurement.penalised, measurement.picture
-        self.rounds = measurement.rounds
+        self.penalties, self.measurement, self.crew = penalties, measurement, crew
         if measurement.noise is not None:
             for penalty in penalties:
                 penalty.expect(measurement.noise)
@@ -49,13 +52,24 @@ class Problem:
         self.state = State(blocks, start, objective * start.size, measurement.least_squares, crew)
 
     def picture(self, point: Iterate) -> Array:
-        return self._picture(point.image)
+        return self.measurement.picture(point.image)
 
-    def reweight(self, strength: float) -> None:
+    def reweight(self, strength: Array | float) -> None:
         for penalty in self.penalties:
             penalty.reweight(strength)
         self._confine()
         self.state.refresh(self.penalties)
+
+    def show(self, x: Array) -> None:
+        """Move the penalties' coefficients to those of x, so that the next weights are taken from it."""
+        for penalty in self.penalties:
+            seen = x if penalty.transfer is None else _fourier.convolve(x, penalty.transfer)
+            penalty.step(seen, 1.0)
+
+    def join(self, block: Block, x: Array) -> None:
+        """Add a term on x itself, starting from this x."""
+        block.p[...] = x
+        self.state.join(block)
 
     def settle(self) -> None:
         """End the pilot runs, and set the final weights."""
@@ -94,10 +108,10 @@ class Problem:
 
     def _confine(self) -> bool:
         """Whether there was any penalty to lift."""
-        if self._penalised.all():
+        if self.measurement.penalised.all():
             return False
         for penalty in self.penalties:
-            penalty.confine(self._penalised)
+            penalty.confine(self.measurement.penalised)
         return True
 
 
@@ -106,10 +120,14 @@ def solve(problem: Problem, options: Options, monitor: Monitor, pilot: Pilot | N
     if pilot is None:
         problem.keep_weights()
         return problem.finish(monitor, options)
-    for _ in range(pilot.rounds + problem.rounds):
+    for _ in range(pilot.rounds + problem.measurement.rounds):
         problem.reweight(pilot.strength)
         point = problem.approach(monitor, pilot.length, pilot.tol)
         if monitor.halted:
             return problem.outcome(point, monitor, success=False)
     problem.settle()
+    if pilot.refine is not None:
+        point = pilot.refine(problem, monitor, 0.0)
+        if monitor.halted:
+            return problem.outcome(point, monitor, success=False)
     return problem.finish(monitor, options)

@@ -104,6 +104,11 @@ class State:
         squares = self._step_branches(spectrum, alpha, gather=again and len(self._branches) > 1)
         return math.sqrt(squares / self.unit)
 
+    def join(self, block: Block) -> None:
+        """Add a block that has no `transfer`. Whoever does so must `refresh` it."""
+        self.blocks, self._main.blocks = [*self.blocks, block], [*self._main.blocks, block]
+        self.rebalance()
+
     def rebalance(self) -> None:
         """Take up the blocks' present `energy`."""
         (ndim, dtype), normal = self._like, [*(block.energy for block in self.blocks), *self._curvatures]

@@ -33,13 +33,19 @@ def simulated(folder):
     print(f"least lead over the best Wiener filter: {np.min(scores[:, 0] - scores[:, 3]):.2f}")
 
 
-def others(folder):
-    """Mean ISNR in the six scenarios on the middle 256² of other pictures, beside BM3D run here."""
+def other_pictures(folder):
     pictures = {name: read(folder / "set12" / f"{name}.png") for name in ("09", "10")}
     pictures |= {"gravel": data.gravel(), "page": data.page()}
     pictures |= {name: 255 * color.rgb2gray(getattr(data, name)()) for name in ("retina", "immunohistochemistry")}
-    for name, picture in pictures.items():
-        truth = picture[tuple(slice(max(size // 2 - 128, 0), size // 2 + 128) for size in picture.shape)].astype(float)
+    return {
+        name: picture[tuple(slice(max(size // 2 - 128, 0), size // 2 + 128) for size in picture.shape)].astype(float)
+        for name, picture in pictures.items()
+    }
+
+
+def others(folder):
+    """Mean ISNR in the six scenarios on the middle 256² of other pictures, beside BM3D run here."""
+    for name, truth in other_pictures(folder).items():
         scores = []
         for scenario in protocol.SCENARIOS:
             b, kernel, noise = protocol.degrade(truth, scenario)

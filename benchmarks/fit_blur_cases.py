@@ -2,6 +2,7 @@
 
 from functools import cache, partial
 from itertools import cycle
+from unittest import mock
 
 import fit_cases
 import numpy as np
@@ -10,6 +11,7 @@ from scipy import ndimage, signal
 from skimage import color, data, transform
 
 import csrecover as cs
+from csrecover.imaging.scale import _choice
 
 SIDE = 128
 NOISE = (0.6, 2.5, 9, 1.2, 5, 18, 3.5)
@@ -75,7 +77,13 @@ def kernels():
     ]
 
 
-def blurred(truths, psfs, levels=NOISE, solve=cs.deblur, **options):
+def _with_frame(*arguments, **options):
+    """`deblur` without its trial of the prior for peaks."""
+    with mock.patch.dict(_choice.SKEW_TO_TRY, dict.fromkeys((1, 2, 3), np.inf)):
+        return cs.deblur(*arguments, **options)
+
+
+def blurred(truths, psfs, levels=NOISE, solve=_with_frame, **options):
     """Kernels and levels of noise take turns, and every third picture is cut from a larger scene."""
     cases = []
     for seed, (truth, kernel, noise) in enumerate(zip(truths, cycle(psfs), cycle(levels))):
@@ -130,7 +138,7 @@ def holes():
 
 
 def _with_one_weight(b, kernel, **options):
-    return cs.deblur(b, kernel, lam=cs.deblur(b, kernel, tol=np.finfo(np.float32).max, **options).lam, **options)
+    return cs.deblur(b, kernel, lam=_with_frame(b, kernel, tol=np.finfo(np.float32).max, **options).lam, **options)
 
 
 @cache

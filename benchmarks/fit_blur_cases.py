@@ -100,7 +100,8 @@ def blurred(truths, psfs, levels=NOISE, solve=_with_frame, **options):
 
 @cache
 def pictures():
-    return blurred(scenes() * 4, kernels())
+    wide = blurred(scenes()[:4], [shake(seed, 29) for seed in range(6, 10)], (1.2, 2.5), boundary="unknown")
+    return blurred(scenes() * 3, kernels()) + wide
 
 
 @cache
@@ -153,9 +154,21 @@ def textbook():
 
 @cache
 def with_groups():
-    return fit_cases.against_default(pictures()[:34])
+    return fit_cases.against_default(pictures()[:17] + pictures()[23:34])
 
 
 @cache
 def colour_with_groups():
     return fit_cases.against_default(colour()[:14])
+
+
+@cache
+def sensed_with_groups():
+    """Not blurs, but groups need the room of these larger crops."""
+    shape = (SIDE, SIDE)
+    maps = [
+        *(cs.operators.block_sensing(shape, cs.operators.gaussian(m, 256, orthonormal=True, seed=0)) for m in (32, 80)),
+        *fit_cases.sensors(shape)[1::2],
+        cs.operators.downsampling(shape, 2),
+    ]
+    return fit_cases.against_default(fit_cases.sensed(scenes(), maps, shape))

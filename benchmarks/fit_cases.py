@@ -83,11 +83,6 @@ def pictures():
 
 
 @cache
-def with_groups():
-    return against_default(pictures()[:20])
-
-
-@cache
 def colour_with_groups():
     return against_default(colour()[:8])
 

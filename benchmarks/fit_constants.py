@@ -20,7 +20,7 @@ from scipy import optimize
 from csrecover.imaging._fitted import FITTED, TABLE
 
 CHARGE = 0.1  # dB for twice the iterations
-CHARGES = {"blur": 0.3, "groups-sampled": 0.2}  # where speed matters more
+CHARGES = {"groups-sampled": 0.2}  # where speed matters more
 UNFINISHED = 1.0  # dB for a run that stops short
 # These scores move so many times as much as a picture's, and their charges are multiplied by that.
 SENSITIVITY = {"points": 8, "prices": 8, "peaks": 5}
@@ -46,8 +46,8 @@ GROUPS = {
             **dict.fromkeys(f"blurred.{name}" for name in ("top", "floor", "metric", "data_metric", "initial")),
             **dict.fromkeys(["blurred.pilot", "blurred.pilot.tol", "blurred.start", "blurred.ignored"]),
             **_exponents("blurred.top", "frequency", "determined", step=0.6),
-            **_exponents("blurred.top", "share", "relative", "level"),
-            **_exponents("blurred.floor", "share", "lost", "relative", "level"),
+            **_exponents("blurred.top", "share", "relative"),
+            **_exponents("blurred.floor", "share", "lost"),
             **_exponents("blurred.metric", "share", "determined", "relative"),
             **{f"blurred.mixing.{name}": 0.7 for name in MIXING},
             "blurred.own": 0.5,
@@ -84,9 +84,9 @@ GROUPS = {
         {"groups.grain": 0.7, **dict.fromkeys(["groups.varying.level", "groups.varying.frame"])},
     ),
     "groups-sampled": (
-        fit_cases.with_groups,
-        dict.fromkeys(f"groups.sampled.{name}" for name in ("level", "metric", "early", "frame", "noise"))
-        | {"groups.sampled.most": 0.25, "groups.sampled.metric.noise": 0.4},
+        fit_blur_cases.sensed_with_groups,
+        dict.fromkeys(f"groups.sampled.{name}" for name in ("level", "metric", "early", "frame"))
+        | {"groups.sampled.most": 0.25, "groups.sampled.level.error": 0.5},
     ),
     "groups-sampled-colour": (
         fit_cases.colour_with_groups,

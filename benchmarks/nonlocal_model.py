@@ -29,7 +29,9 @@ def report(name, scores):
 
 def scenarios(truth):
     cases = (protocol.degrade(truth, scenario) for scenario in protocol.SCENARIOS)
-    return [both(partial(cs.isnr, truth, b), cs.deblur, b, k, noise=noise, boundary="periodic") for b, k, noise in cases]
+    return [
+        both(partial(cs.isnr, truth, b), cs.deblur, b, k, noise=noise, boundary="periodic") for b, k, noise in cases
+    ]
 
 
 def shake(folder):

@@ -112,7 +112,7 @@ def from_the_data(run: Run) -> Reconstruction:
     if not monitor.halted:
         trial.problem.reweight(1.0)
         if (refine := trial.prior.pilot.refine) is not None:
-            trial.point = refine(trial.problem, monitor, math.sqrt(np.median(trial.sensed.variance(assumed))))
+            trial.point = refine(trial.problem, monitor, _typical(predicted[..., held]))
     if monitor.halted:
         outcome = trial.problem.outcome(trial.point, monitor, success=False)
     else:
@@ -123,6 +123,11 @@ def from_the_data(run: Run) -> Reconstruction:
         trial.prior.lam * assumed * (assumed / trial.sensed.units.scale),
         doubts(trial.sensed, held, predicted, trial.term.misfit) if outcome.success else [],
     )
+
+
+def _typical(errors: Array) -> float:
+    """The median size of the errors of held-out measurements; if there are none, the picture's detail."""
+    return float(np.sqrt(np.median(np.mean(errors**2, axis=(0, 1))))) if errors.size else 1.0
 
 
 def _search(trials: list[Trial], monitor: Monitor) -> float:

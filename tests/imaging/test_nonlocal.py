@@ -148,11 +148,11 @@ def test_a_run_that_is_cut_short_says_so(blurred):
 
 
 def test_what_is_refused(blurred):
-    with pytest.raises(ValueError, match="2-D patches.*1-D signal"):
+    with pytest.raises(ValueError, match=r"2-D patches.*1-D signal"):
         cs.deblur(blurred[0], [1, 2, 1], model="nonlocal")
-    with pytest.raises(ValueError, match="2-D patches.*3-D stack"):
+    with pytest.raises(ValueError, match=r"2-D patches.*3-D stack"):
         cs.deblur(np.stack([blurred] * 8), cs.psf.box(3, ndim=3), model="nonlocal")
-    with pytest.raises(ValueError, match="2-D patches.*1-D signal"):
+    with pytest.raises(ValueError, match=r"2-D patches.*1-D signal"):
         cs.reconstruct(np.eye(8), np.ones(8), (1, 8), model="nonlocal")
     with pytest.raises(ValueError, match="lam cannot be given"):
         cs.deblur(blurred, KERNEL, model="nonlocal", lam=1)

@@ -18,9 +18,11 @@ from ._constraint import Constraint
 from ._data import Data
 from ._gaussian import gaussian_term
 from ._light import drained, without_debts
+from ._margin import may_fill, refilled
 from ._poisson import poisson_term
 from ._start import start_and_glare
 from ._texture import texture_left
+from ._wiener import filled, wiener_start
 
 _DATA_TERMS = {"gaussian": gaussian_term, "poisson": poisson_term}
 _DEBT_REACH = 3  # pixels
@@ -28,8 +30,9 @@ _MOST_EXCESS = 0.5  # of the noise; more light than that did not come from it
 
 
 def blurred(
-    reading: Reading, sides: Sequence[Sides], request: Request, chosen: Calibration, workers: int
+    reading: Reading, sides: Sequence[Sides], request: Request, chosen: Calibration, workers: int, margin: str
 ) -> Measurement:
+    """`margin` is "exact", or lets an unknown one be filled in: at the picture's "border", or at "cuts" only."""
     units, dtype, kernel = chosen.units, request.dtype, request.kernel
     grid = Grid(reading.light.shape[:-1], kernel.shape, sides)
     b, precision, noise = grid.extend(units.enter(reading.light, None, dtype)), grid.flags(reading.valid), None
@@ -38,7 +41,15 @@ def blurred(
     else:
         own = np.stack([_fourier.transfer(each.astype(dtype), grid.shape) for each in request.kernels])
         K = _fourier.mixing(own, units.rotation)
-    start, glare = start_and_glare(reading, b, own, grid, request, chosen, workers)
+    black, refill = _black(reading, request, chosen), None
+    plain = reading.exact is None and reading.noise is None and request.kernels is None and black is None
+    fills = margin == "cuts" or (margin == "border" and may_fill(kernel))
+    if fills and plain and not grid.has_mirror and not precision.all():
+        b = filled(b, ~precision, K, chosen.amplitudes, workers)
+        start, glare = wiener_start(b, None, K, chosen.amplitudes, workers), None
+        refill = functools.partial(refilled, b=b, missing=~precision, K=K, workers=workers)
+    else:
+        start, glare = start_and_glare(reading, b, own, grid, request, chosen, workers)
 
     variance: Array | float = 1.0
     if reading.noise is not None:
@@ -51,9 +62,8 @@ def blurred(
 
     mu, clipped = chosen.prior.metric, None if reading.clipped is None else grid.flags(reading.clipped)
     data = Data(b, precision, clipped, K, kernel, units, chosen.sensor)
-    term = _DATA_TERMS[chosen.sensor.term](data, chosen.prior)
+    term = _DATA_TERMS[chosen.sensor.term](data, chosen.prior) if refill is None else None
     blocks: list[Block] = [] if term is None else [term]
-    black = _black(reading, request, chosen)
     if black is not None or grid.has_mirror:
         metric = FITTED["mirror.metric" if grid.has_mirror else "nonneg.metric"] * mu
         blocks.append(Constraint(b, grid, metric, units, black))
@@ -78,7 +88,17 @@ def blurred(
     least_squares = (K, _fourier.forward(b, workers)) if term is None else None
     rounds = int(reading.noise is not None or clipped is not None)  # The start knows of neither.
     texture = functools.partial(texture_left, data=data, amplitudes=chosen.amplitudes)
-    return Measurement(blocks, least_squares, grid.mirror(start), penalised, leave, noise, rounds, texture)
+    return Measurement(
+        blocks,
+        least_squares,
+        grid.mirror(start),
+        penalised,
+        leave,
+        noise,
+        rounds,
+        texture,
+        refill if margin == "border" else None,
+    )
 
 
 def _black(reading: Reading, request: Request, chosen: Calibration) -> Array | None:

@@ -15,10 +15,14 @@ _LEAST_PRECISION = 2e-4  # bounds the preconditioner at the lowest frequencies
 def wiener_start(b: Array, missing: Array | None, K: Array, amplitudes: Array, workers: int = 1) -> Array:
     """`b` lies on the grid and has unit noise. Where it is `missing` it holds a first guess."""
     prior = _prior(amplitudes, b)
-    covariance = prior * _fourier.power(K) + 1
     if missing is not None:
-        b = _most_likely(b, missing, covariance, workers)
-    return _filtered(b, K.conj() * (prior / covariance), workers)
+        b = filled(b, missing, K, amplitudes, workers)
+    return _filtered(b, K.conj() * (prior / (prior * _fourier.power(K) + 1)), workers)
+
+
+def filled(b: Array, missing: Array, K: Array, amplitudes: Array, workers: int) -> Array:
+    """`b` with its most likely values where it is `missing`."""
+    return _most_likely(b, missing, _prior(amplitudes, b) * _fourier.power(K) + 1, workers)
 
 
 def joint_wiener_start(

@@ -45,17 +45,16 @@ def adaptive_weights(levels: Sequence[Level], bands: Bands, smoothing: float, se
         "determined": np.exp(bands.determined - 0.5),
         "relative": np.clip(bands.noise / bands.level, 0.02, 3),
         "lost": bands.error / bands.noise,
-        "level": np.clip(bands.level, 0.1, 10),
     }
 
     def rule(name: str, *factors: str) -> Array:
         powers = (quantities[factor] ** FITTED[f"blurred.{name}.{factor}"] for factor in factors)
         return FITTED[f"blurred.{name}"] * functools.reduce(np.multiply, powers)
 
-    top = smoothing * bands.energy * rule("top", "frequency", "share", "determined", "relative", "level")
+    top = smoothing * bands.energy * rule("top", "frequency", "share", "determined", "relative")
     top *= FITTED["blurred.depth.top"] ** depth
     top[1:] *= FITTED["blurred.colour.top"]  # The later channels hold differences of colour, which are smooth.
-    floor = unit * rule("floor", "share", "lost", "relative", "level")
+    floor = unit * rule("floor", "share", "lost") / quantities["relative"]
     if kind := _BY_AXES.get(ndim):
         top, floor = FITTED[f"{kind}.top"] * top, FITTED[f"{kind}.floor"] * floor
     if sensor != "linear":

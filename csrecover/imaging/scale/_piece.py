@@ -9,6 +9,7 @@ import numpy as np
 from ..._checks import Array
 from ...monotone import Monitor
 from .. import _fourier
+from .._fitted import FITTED
 from .._grid import Sides
 from .._request import Request
 from .._result import Outcome
@@ -39,7 +40,7 @@ def restore(
     plain = reading.exact is None and reading.noise is None and request.kernels is None
     branched = not plain or any(low != "periodic" for low, _ in sides)
     with contextlib.closing(Crew(threads, piece[0].size, branched=branched)) as crew:
-        problem = build(reading, sides, request, chosen, crew)
+        problem = build(reading, sides, request, chosen, crew, _margin(request, chosen, core))
         outcome = solve(problem, request, monitor, prior.pilot if prior.adaptive else None)
     defects, clipped = (
         0 if flags is None else int(flags[core].any(axis=-1).sum()) for flags in (reading.defects, reading.clipped)
@@ -49,9 +50,11 @@ def restore(
     return replace(outcome, image=outcome.image[core], defects=defects, clipped=clipped, doubts=doubts)
 
 
-def build(reading: Reading, sides: Sequence[Sides], request: Request, chosen: Calibration, crew: Crew) -> Problem:
+def build(
+    reading: Reading, sides: Sequence[Sides], request: Request, chosen: Calibration, crew: Crew, margin: str = "exact"
+) -> Problem:
     """The problem for one piece, at its start."""
-    measurement = blurred(reading, sides, request, chosen, crew.fft_workers)
+    measurement = blurred(reading, sides, request, chosen, crew.fft_workers, margin)
     penalties = chosen.prior.penalties(measurement.start.shape, request.dtype, crew.strips)
     return Problem(penalties, measurement, chosen.prior.objective_at(measurement.start), crew)
 
@@ -62,6 +65,13 @@ def blurred_again(problem: Problem, shape: Sequence[int], request: Request, chos
     x = units.rotate_back(problem.state.image)
     K = np.stack([_fourier.transfer(kernel.astype(x.dtype), x.shape[1:]) for kernel in request.each_kernel])
     return units.leave(units.rotate(_fourier.convolve(x, K)))[tuple(map(slice, shape))]
+
+
+def _margin(request: Request, chosen: Calibration, core: tuple[slice, ...]) -> str:
+    """A stated problem keeps its margin exact. So do peaks and signals, which a filling would lead astray."""
+    if not chosen.prior.adaptive or chosen.otherwise is not None or request.kernel.ndim == 1 or FITTED.get("exact"):
+        return "exact"
+    return "cuts" if core and all(part.start and part.stop for part in core) else "border"
 
 
 def _doubts(

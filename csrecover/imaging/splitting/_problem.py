@@ -14,6 +14,8 @@ from ._state import State
 from ._system import Iterate, iterates
 from ._threads import Crew
 
+_PILOT_FILLS, _FINAL_FILLS, _FILL_LENGTH = 3, 2, 3  # how often a margin is refilled, and after how many iterations
+
 
 @dataclass(frozen=True)
 class Pilot:
@@ -23,7 +25,7 @@ class Pilot:
     length: int = 20
     tol: float = 0.03
     strength: float = 1.0  # of their weights
-    # Further runs, which make the final problem. The number is any noise in x that the prior was not told of.
+    # Further runs, which make the final problem. The number is the error on held-out data, or else 1.
     refine: Callable[["Problem", Monitor, float], Iterate] | None = None
 
 
@@ -39,6 +41,7 @@ class Measurement:
     noise: Array | None = None  # what reaches each pixel of x, if that varies
     rounds: int = 0  # of reweighting, which a poor start needs beyond the usual
     texture: Callable[[Array], Array] | None = None  # what the data show of regular texture that this x lacks
+    refill: Callable[[Array], Array] | None = None  # the spectrum of b, with a margin that is nearer to this x's
 
 
 class Problem:
@@ -83,6 +86,15 @@ class Problem:
         if self._confine():
             self.state.refresh(self.penalties)
 
+    def follow_margin(self, monitor: Monitor, times: int) -> None:
+        """A few iterations and a new filling, so many times, if the margin is a filled one."""
+        refill, least_squares = self.measurement.refill, self.measurement.least_squares
+        if refill is None or least_squares is None:
+            return
+        for _ in range(times):
+            if not monitor.halted:
+                self.state.observe(least_squares[0], refill(self.approach(monitor, _FILL_LENGTH, 0.0).image))
+
     def approach(self, monitor: Monitor, length: int, tol: float, least: int = 0) -> Iterate:
         """A short run of the default method, so that all methods and tolerances go on to solve one problem."""
         for k, point in enumerate(itertools.islice(monitor.follow(iterates(self.state), self.picture), length)):
@@ -122,12 +134,14 @@ def solve(problem: Problem, options: Options, monitor: Monitor, pilot: Pilot | N
         return problem.finish(monitor, options)
     for _ in range(pilot.rounds + problem.measurement.rounds):
         problem.reweight(pilot.strength)
+        problem.follow_margin(monitor, _PILOT_FILLS)
         point = problem.approach(monitor, pilot.length, pilot.tol)
         if monitor.halted:
             return problem.outcome(point, monitor, success=False)
     problem.settle()
+    problem.follow_margin(monitor, _FINAL_FILLS)
     if pilot.refine is not None:
-        point = pilot.refine(problem, monitor, 0.0)
+        point = pilot.refine(problem, monitor, 1.0)
         if monitor.halted:
             return problem.outcome(point, monitor, success=False)
     return problem.finish(monitor, options)

@@ -109,6 +109,10 @@ class State:
         self.blocks, self._main.blocks = [*self.blocks, block], [*self._main.blocks, block]
         self.rebalance()
 
+    def observe(self, K: Array, b: Array) -> None:
+        """Replace the data of the least-squares term. Both are spectra."""
+        self._constants = [K.conj() * b]
+
     def rebalance(self) -> None:
         """Take up the blocks' present `energy`."""
         (ndim, dtype), normal = self._like, [*(block.energy for block in self.blocks), *self._curvatures]

@@ -5,7 +5,6 @@ from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
-from ...._checks import Array
 from ....monotone import Monitor
 from ... import _fourier
 from ..._fitted import FITTED
@@ -18,7 +17,7 @@ from .._prior import Evidence, Spectra
 from ._penalty import GroupPenalty, Patches
 
 _FIRST_LENGTH, _FIRST_TOL = 200, 0.02  # of the run with the frame alone
-_MOST_NOISE = 3.0  # in units of the picture's detail; measurements that are noisier than this put little into x
+_ERRORS = (0.01, 3.0)  # the range, in units of the picture's detail, over which the level follows the error
 
 
 @dataclass(frozen=True)
@@ -51,8 +50,8 @@ class GroupPrior(FramePrior):
     def pilot(self) -> Pilot:
         return replace(super().pilot, refine=self._refine)
 
-    def _refine(self, problem: Problem, monitor: Monitor, noise: float) -> Iterate:
-        course, measurement, noise = self.course, problem.measurement, min(noise, _MOST_NOISE)
+    def _refine(self, problem: Problem, monitor: Monitor, error: float) -> Iterate:
+        course, measurement = self.course, problem.measurement
         point = problem.approach(monitor, _FIRST_LENGTH, _FIRST_TOL)
         if monitor.halted:
             return point
@@ -60,14 +59,14 @@ class GroupPrior(FramePrior):
         if measurement.texture is not None:
             x = x + measurement.texture(x)
             problem.show(x)
-        level: Array | float = math.hypot(self.level, FITTED["groups.sampled.noise"] * noise)
+
+        level = self.level * np.clip(error, *_ERRORS) ** FITTED["groups.sampled.level.error"]
         level *= len(x) ** FITTED["groups.channels"]
         strength = np.where(np.arange(len(x)) < self.parts, course.fitted("frame"), course.fitted("colour.frame"))
         if measurement.noise is not None:
             level = level * FITTED["groups.varying.level"] * measurement.noise[0] ** FITTED["groups.grain"]
             strength[0] *= FITTED["groups.varying.frame"]
         mu = self.mu * course.fitted("colour.metric") ** (len(x) > self.parts)
-        mu *= (1 + (noise / self.level) ** 2) ** FITTED["groups.sampled.metric.noise"]
         groups = GroupPenalty(x, mu, course.patches, measurement.penalised, problem.crew.strips)
         problem.join(groups, x)
         for k, factor in enumerate(np.geomspace(course.fitted("early"), 1, course.rounds)):

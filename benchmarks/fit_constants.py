@@ -68,8 +68,8 @@ GROUPS = {
         fit_blur_cases.with_groups,
         {
             **dict.fromkeys(f"groups.blurred.{name}" for name in ("level", "metric", "early", "frame")),
-            **_exponents("groups.blurred.level", "share", "noise", step=0.2),
-            **_exponents("groups.blurred.metric", "share", "noise"),
+            "groups.blurred.level.share": 0.2,
+            "groups.blurred.metric.share": 0.3,
             "groups.blurred.most": 0.15,
             **dict.fromkeys(["texture.boldness", "texture.sharpness"]),
             "texture.clear": 0.8,

@@ -101,7 +101,6 @@ def _under_blur(spectra: Spectra) -> tuple[float, float]:
     share, noise = max(share, LEAST_SHARE), math.sqrt(variance) + 1e-9
 
     def rule(name: str) -> float:
-        power = min(max(noise, 0.1), 10) ** _BLURRED.fitted(f"{name}.noise")
-        return float(_BLURRED.fitted(name) * share ** _BLURRED.fitted(f"{name}.share") * power)
+        return float(_BLURRED.fitted(name) * share ** _BLURRED.fitted(f"{name}.share"))
 
     return rule("level") * noise, rule("metric") / noise**2

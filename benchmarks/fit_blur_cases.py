@@ -111,8 +111,11 @@ def colour():
 
 @cache
 def signals():
+    """Rows of photographs, and steps."""
     psfs = [cs.psf.gaussian(1.2, ndim=1), cs.psf.box(7, ndim=1), cs.psf.gaussian(3, ndim=1), cs.psf.box(3, ndim=1)]
-    return blurred([truth for truth, _ in fit_cases.signals()] * 2, psfs)
+    rngs = map(np.random.default_rng, range(16))
+    steps = [np.repeat(rng.uniform(0, 255, 20), rng.multinomial(512, np.full(20, 0.05))) for rng in rngs]
+    return blurred([truth for truth, _ in fit_cases.signals()] * 2 + steps, psfs)
 
 
 @cache

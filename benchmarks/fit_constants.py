@@ -6,6 +6,7 @@ iterations. The cases are simulated from pictures that ship with scikit-image, a
 
 import argparse
 import csv
+import functools
 import os
 import warnings
 from concurrent.futures import ProcessPoolExecutor
@@ -21,6 +22,7 @@ from csrecover.imaging._fitted import FITTED, TABLE
 
 CHARGE = 0.1  # dB for twice the iterations
 CHARGES = {"groups-sampled": 0.2}  # where speed matters more
+LEAST_GAIN = 0.03  # dB; less is not worth a change in everyone's results
 UNFINISHED = 1.0  # dB for a run that stops short
 # These scores move so many times as much as a picture's, and their charges are multiplied by that.
 SENSITIVITY = {"points": 8, "prices": 8, "peaks": 5}
@@ -62,7 +64,7 @@ GROUPS = {
     "wavelets": (fit_blur_cases.wavelets, {"blurred.depth.top": None}),
     "mirror": (fit_blur_cases.mirrored, {"mirror.metric": None}),
     "holes": (fit_blur_cases.holes, {"blurred.holes": None}),
-    "one-weight": (fit_blur_cases.one_weight, dict.fromkeys(["uniform.lam", "uniform.metric"])),
+    "one-weight": (fit_blur_cases.one_weight, {"uniform.lam": None}),
     "textbook": (fit_blur_cases.textbook, {"basis.lam": None, "basis.lam.share": 0.3}),
     "groups-blur": (
         fit_blur_cases.with_groups,
@@ -155,15 +157,17 @@ def fit(group, pool, budget):
             name: start[name] * np.exp(t) if step is None else start[name] + step * t for (name, step), t in moved
         }
 
-    def cost(u):
+    @functools.cache
+    def cost(*u):
         psnr, nit = np.array(list(pool.map(score, [group] * count, range(count), [constants(u)] * count))).T
         print(f"{group}: {psnr.mean():.3f} dB, {nit.mean():.0f} iterations", flush=True)
         return CHARGES.get(group, CHARGE) * SENSITIVITY.get(group, 1) * np.log2(nit + 1).mean() - psnr.mean()
 
     options = {"maxfev": budget * len(steps) + 2, "initial_tr_radius": 0.5, "final_tr_radius": 0.05}
     bounds = [(-2, 2)] * len(steps)
-    best = optimize.minimize(cost, np.zeros(len(steps)), method="COBYQA", bounds=bounds, options=options)
-    FITTED.update({name: float(f"{value:.3g}") for name, value in constants(best.x).items()})
+    best = optimize.minimize(lambda u: cost(*u), np.zeros(len(steps)), method="COBYQA", bounds=bounds, options=options)
+    if best.fun < cost(*np.zeros(len(steps))) - LEAST_GAIN:
+        FITTED.update({name: float(f"{value:.3g}") for name, value in constants(best.x).items()})
 
 
 def main():

@@ -40,7 +40,11 @@ Examples:
 @option.flag("--photo", "An sRGB photograph from a camera: restore it in linear light, and allow for clipping.")
 @option.layout
 @option.one_weight
-@click.option("--model", type=click.Choice(["analysis", "nonlocal", "tv", "synthesis"]), help="nonlocal is best, and slower.  [default: analysis]")
+@click.option(
+    "--model",
+    type=click.Choice(["analysis", "nonlocal", "tv", "synthesis"]),
+    help="nonlocal is best, and slower.  [default: analysis]",
+)
 @click.option("--wavelet", metavar="NAME", help="haar, or a db, sym or coif wavelet such as db2.")
 @click.option("--method", type=option.IMAGE_METHODS, help="The last four need --model synthesis.  [default: dppm]")
 @option.number("--tol", "Stop at this residual or, for the synthesis model, this gap.")

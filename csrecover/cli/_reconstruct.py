@@ -28,7 +28,9 @@ Examples:
 @option.number("--noise", "The noise's standard deviation per measurement; 0 if exact.  [default: estimated]")
 @option.smoothing
 @click.option(
-    "--model", type=click.Choice(["analysis", "nonlocal", "tv"]), help="nonlocal is best, and slower; tv suits flat regions.  [default: analysis]"
+    "--model",
+    type=click.Choice(["analysis", "nonlocal", "tv"]),
+    help="nonlocal is best, and slower; tv suits flat regions.  [default: analysis]",
 )
 @option.flag("--real", "Keep the picture real although the matrix or the data are complex.")
 @option.flag("--nonneg", "Keep it real and nonnegative.")

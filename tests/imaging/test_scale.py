@@ -80,7 +80,7 @@ def forbidden(*args, **options):
     [
         ((96, 110), {}),
         ((96, 110), {"tile": 40, "boundary": "periodic", "noise": 2}),
-        ((96, 110, 4), {"tile": 60, "boundary": "reflect"}),
+        ((96, 110, 4), {"tile": 60, "boundary": "reflect", "alpha": True}),
         ((3, 96, 110), {"frames": True, "mask": np.random.default_rng(0).random((96, 110)) > 0.1, "tile": 100}),
     ],
 )

@@ -18,6 +18,7 @@ from ._frames import Level
 from ._mixing import band_mixing
 
 _BY_AXES = {1: "blurred.signal", 3: "blurred.stack"}
+_UNIFORM_METRIC = 0.37  # It also sets what `tol` means for a stated problem, so it is fixed.
 _USUAL_SHARE = 0.3  # of the frequencies that a moderate blur leaves above the noise
 
 
@@ -79,7 +80,7 @@ def uniform_weights(levels: Sequence[Level], channels: int, lam: float, detail: 
     result = []
     for level in levels:
         ones = np.ones((channels, len(level.orders)))
-        mu = FITTED["uniform.metric"] * np.clip(lam / detail, 1e-9, 1e6) * np.sqrt(len(level.orders))
+        mu = _UNIFORM_METRIC * np.clip(lam / detail, 1e-9, 1e6) * np.sqrt(len(level.orders))
         result.append(Weights(mu * ones, lam * ones, ones, ones, np.eye(ones.shape[1]), np.eye(channels)))
     return result
 

@@ -1,0 +1,35 @@
+from unittest import mock
+
+import numpy as np
+import pytest
+from scipy import signal
+
+import csrecover as cs
+from csrecover.imaging.measurement._margin import may_fill
+from csrecover.imaging.scale import _piece
+
+
+def cut_from(scene, kernel):
+    """The truth and its blur, with a border beyond which the scene goes on."""
+    b = signal.fftconvolve(scene, kernel, "valid")
+    truth = scene[tuple(slice(side // 2, -(side // 2)) for side in kernel.shape)]
+    return truth, b + 1.5 * np.random.default_rng(0).standard_normal(b.shape)
+
+
+@pytest.mark.parametrize(
+    ("kernel", "tile"), [(cs.psf.disk(4), None), (cs.psf.gaussian(1.5), None), (cs.psf.motion(11, 50), 80)]
+)
+def test_a_filled_margin_is_as_good_as_an_exact_one(camera, kernel, tile):
+    truth, b = cut_from(camera, kernel)
+    filled = cs.deblur(b, kernel, tile=tile)
+    with mock.patch.object(_piece, "_margin", return_value="exact"):
+        exact = cs.deblur(b, kernel, tile=tile)
+    assert not np.array_equal(filled.image, exact.image)
+    assert cs.psnr(truth, filled.image) > cs.psnr(truth, exact.image) - 0.05
+
+
+def test_wide_and_slanted_blurs_keep_an_exact_border():
+    assert may_fill(cs.psf.box(9))
+    assert may_fill(cs.psf.gaussian(1.5, ndim=3))
+    assert not may_fill(cs.psf.disk(9))
+    assert not may_fill(cs.psf.motion(9, 45))

@@ -30,6 +30,6 @@ def test_a_filled_margin_is_as_good_as_an_exact_one(camera, kernel, tile):
 
 def test_wide_and_slanted_blurs_keep_an_exact_border():
     assert may_fill(cs.psf.box(9))
-    assert may_fill(cs.psf.gaussian(1.5, ndim=3))
+    assert not may_fill(cs.psf.gaussian(1.5, ndim=3))
     assert not may_fill(cs.psf.disk(9))
     assert not may_fill(cs.psf.motion(9, 45))

@@ -13,21 +13,23 @@ from .. import _fourier
 
 _RELAXATION = 1.8  # Plain refilling is a slow contraction, and any factor below 2 still is one.
 _WIDEST = 2.9  # pixels, as a root mean square along an axis: a disk of radius 5.7
-_LEAST_SEEN = 0.8  # of the light that a corner pixel would keep within the picture under an even, symmetric kernel
+_LEAST_SEEN = 0.2  # of a corner pixel's light must fall within the picture
 
 
 def may_fill(kernel: Array) -> bool:
     """Whether a filling is as good at a picture's own border.
 
     Under a wide blur it settles too slowly. Under most shakes a corner of the picture is hardly seen, and the filling
-    would decide its values.
+    would decide its values. A stack has too much border to bear even a small loss there.
     """
+    if kernel.ndim != 2:
+        return False
     for axis, size in enumerate(kernel.shape):
         profile = np.abs(np.moveaxis(kernel, axis, 0)).reshape(size, -1).sum(axis=1)
         if profile @ (np.arange(size) - size // 2) ** 2 > _WIDEST**2:
             return False
     halves = ((slice(None, size // 2 + 1), slice(size // 2, None)) for size in kernel.shape)
-    return all(kernel[corner].sum() >= _LEAST_SEEN / 2**kernel.ndim for corner in itertools.product(*halves))
+    return all(kernel[corner].sum() >= _LEAST_SEEN for corner in itertools.product(*halves))
 
 
 def refilled(x: Array, b: Array, missing: Array, K: Array, workers: int) -> Array:

@@ -75,6 +75,7 @@ def load_kernel(
                 raise ValueError(f"{flag} is for a measured kernel, but {text!r} is not a file")
         return parse(text)
     contents = load_dense(text, **hints)
+    contents = contents.intensities or contents
     array = contents.array
     if per_channel and contents.axes and "C" in contents.axes:  # A FITS cube has its colours first.
         array = np.moveaxis(array, contents.axes.index("C"), -1)

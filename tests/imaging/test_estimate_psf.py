@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import ndimage, signal
+from skimage import data
 
 import csrecover as cs
 from csrecover.imaging.blind._picture import Picture
@@ -98,6 +99,11 @@ def test_too_few_edges_warn(kind):
     ]
     with pytest.warns(UserWarning, match="too few edges"):
         cs.estimate_psf(image, 13)
+
+
+def test_a_soft_scene_warns():
+    with pytest.warns(UserWarning, match="own softness"):
+        cs.estimate_psf(blurred(1.0 * data.cell()[250:450, 330:530], cs.psf.disk(4), noise=2.5))
 
 
 def test_a_size_that_is_too_small_warns(scene):

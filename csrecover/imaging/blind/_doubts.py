@@ -13,6 +13,7 @@ _BURNT = 0.15  # of the pixels
 _ONE_WAY = 0.05  # of variety
 _IDLE, _SHARPER = 0.1, 0.14  # the fall in log density that sharp pictures stay under, and that right kernels exceed
 _SOFT, _SLIGHT = 0.9, 1.5  # pixels. Sharp photographs have edges up to the first width.
+_WIDE = 2.0  # pixels
 _DEEP = 0.06  # Valleys that improve the spectrum's fit by this much vouch for a shape.
 _RELATED, _AGREED = 0.6, 0.9  # of likeness
 
@@ -44,6 +45,14 @@ def doubt(contest: Contest, sharp: bool) -> str:
     if likeness(best.kernel, rival.kernel) < least:
         return f"two searches found different kernels, so the better of them may be wrong too: {_REMEDY}"
     return ""
+
+
+def softness(contest: Contest, zoom: float) -> str:
+    """A Gaussian leaves no valleys in the spectrum, so nothing tells it from a scene that is soft by nature."""
+    shape = contest.best.shape
+    if shape is None or shape.kind != "gaussian" or _width(contest) < _WIDE * zoom:
+        return ""
+    return "the estimate is a wide Gaussian, which may be the scene's own softness: if you know the blur, give a start"
 
 
 def _width(contest: Contest) -> float:

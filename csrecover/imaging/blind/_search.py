@@ -9,7 +9,7 @@ from ..._checks import Array
 from . import _free, _shapes
 from ._belief import Belief
 from ._candidates import Candidate, Contest
-from ._doubts import doubt, is_sharp
+from ._doubts import doubt, is_sharp, softness
 from ._kernels import boxed, centred, extent, odd, thinned, zoomed
 from ._picture import Picture
 from ._size import choose_size, largest_size
@@ -40,7 +40,9 @@ def search(picture: Picture, size: int | None, start: Array | None) -> Estimate:
             break
         room = min(odd(_GROWTH * room), largest)
     sharp = start is None and zoom == 1 and is_sharp(contest)
-    doubts = tuple(filter(None, [doubt(contest, sharp)]))
+    doubts = tuple(
+        filter(None, [doubt(contest, sharp) or ("" if sharp or start is not None else softness(contest, zoom))])
+    )
     if sharp:
         return Estimate(np.ones((1, 1)), "none", doubts)
     if cramped and not doubts:

@@ -47,8 +47,9 @@ def default(folder):
             )
 
 
-def release(folder):
-    """Default calls on clean pictures, as a share of the time of the first release, which is read from git."""
+@contextlib.contextmanager
+def first_release():
+    """The package as it first was, read from git."""
     with tempfile.TemporaryDirectory() as scratch:
         archive = subprocess.check_output(["git", "archive", FIRST_RELEASE, "csrecover"], cwd=Path(__file__).parents[1])
         with tarfile.open(fileobj=io.BytesIO(archive)) as files:
@@ -56,6 +57,12 @@ def release(folder):
         spec = importlib.util.spec_from_file_location("first", Path(scratch, "csrecover", "__init__.py"))
         first = sys.modules["first"] = importlib.util.module_from_spec(spec)
         spec.loader.exec_module(first)
+        yield first
+
+
+def release(folder):
+    """Default calls on clean pictures, as a share of the time of the first release."""
+    with first_release() as first:
         for names in (["set12/01", "set12/02", "set12/03"], ["set12/10"], ["set3c/starfish"]):
             times = []
             for name, scenario in itertools.product(names, protocol.SCENARIOS):
@@ -171,28 +178,26 @@ def evaluation(folder):
         print(f"with two workers {two:.2f} ms ({ours / two:.2f})")
 
 
-def _photograph(height, width):
-    kernel = cs.psf.disk(5)
-    b = np.empty((height, width, 3), np.uint8)
-    for k, channel in enumerate(np.moveaxis(mosaic(height, width), -1, 0)):
+def _photograph(height, width, first):
+    kernel, truth = cs.psf.disk(5), mosaic(height, width)
+    b = np.empty_like(truth)
+    for k, channel in enumerate(np.moveaxis(truth, -1, 0)):
         b[..., k] = np.clip(np.rint(cs.blur(channel, kernel, noise=2, seed=k)), 0, 255)
-    cs.deblur(b[:99, :99], kernel)  # loads the compiled loops
-    began = time.perf_counter()
-    tiles = cs.deblur(b, kernel).tiles
-    return time.perf_counter() - began, tiles, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+    with first_release() if first else contextlib.nullcontext(cs) as package:
+        package.deblur(b[:99, :99], kernel)  # loads the compiled loops
+        began = time.perf_counter()
+        result = package.deblur(b, kernel)
+    elapsed, memory = time.perf_counter() - began, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+    return elapsed, result.tiles, memory, cs.psnr(truth, result.image)
 
 
 def large(folder):
     """An 8-bit colour photograph with defaults, each in a new process. Memory is that process's peak (Linux)."""
-    times = []
-    for shape in ((949, 1265), (3000, 4000)):
+    for shape, first in itertools.product(((1732, 2309), (3000, 4000)), (False, True)):
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-            elapsed, tiles, memory = pool.submit(_photograph, *shape).result()
-        times.append(elapsed)
-        print(
-            f"{shape[0] * shape[1] / 1e6:4.1f} megapixels: {elapsed:.1f} s, {tiles} tiles, {memory:.2f} GiB", flush=True
-        )
-    print(f"ratio {times[1] / times[0]:.1f}")
+            figures = pool.submit(_photograph, *shape, first).result()
+        label = f"{shape[0] * shape[1] / 1e6:4.1f} megapixels, {'first release' if first else 'this one':13}"
+        print(label, "{:.1f} s, {} tiles, {:.2f} GiB, {:.2f} dB".format(*figures), flush=True)
 
 
 if __name__ == "__main__":

@@ -9,7 +9,6 @@ import numpy as np
 from ..._checks import Array
 from ...monotone import Monitor
 from .. import _fourier
-from .._fitted import FITTED
 from .._grid import Sides
 from .._request import Request
 from .._result import Outcome
@@ -69,7 +68,7 @@ def blurred_again(problem: Problem, shape: Sequence[int], request: Request, chos
 
 def _margin(request: Request, chosen: Calibration, core: tuple[slice, ...]) -> str:
     """A stated problem keeps its margin exact. So do peaks and signals, which a filling would lead astray."""
-    if not chosen.prior.adaptive or chosen.otherwise is not None or request.kernel.ndim == 1 or FITTED.get("exact"):
+    if not chosen.prior.adaptive or chosen.otherwise is not None or request.kernel.ndim == 1:
         return "exact"
     return "cuts" if core and all(part.start and part.stop for part in core) else "border"
 

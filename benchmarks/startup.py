@@ -1,7 +1,8 @@
 """Time the start of the package and of the command line, each in new processes: python benchmarks/startup.py
 
 The commands take turns, so that a drift in the machine's speed touches all alike. Numba's cache is a temporary
-folder, empty for the cold runs; the installation's own cache is neither used nor changed.
+folder, empty for the cold runs; the installation's own cache is neither used nor changed. Python's bytecode is
+cached first, in that folder too, as `pip install` would leave it.
 """
 
 import argparse
@@ -27,7 +28,8 @@ cs.recover(A, A[:, :20] @ rng.standard_normal(20) + 0.01 * rng.standard_normal(1
 def seconds(arguments, cache, cpu):
     clock = (lambda: sum(os.times()[2:4])) if cpu else time.perf_counter
     began = clock()
-    environment = os.environ | {"NUMBA_CACHE_DIR": str(cache)}
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(cache), "PYTHONPYCACHEPREFIX": str(cache.parent / "bytecode")}
+    environment.pop("PYTHONDONTWRITEBYTECODE", None)
     subprocess.run([sys.executable, *arguments], check=True, stdout=subprocess.DEVNULL, env=environment)
     return clock() - began
 
@@ -37,6 +39,7 @@ def main():
     parser.add_argument("--repeats", type=int, default=9, help="runs of each warm command")
     parser.add_argument("--cold-repeats", type=int, default=3, help="runs with an empty cache")
     parser.add_argument("--cpu", action="store_true", help="processor time, for a machine in use")
+    parser.add_argument("--recover", action="store_true", help="leave out the command line")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
@@ -45,6 +48,10 @@ def main():
         commands = {REFERENCE: ["-c", REFERENCE], "import csrecover": ["-c", "import csrecover"]}
         commands["csrecover --help"] = ["-m", "csrecover", "--help"]
         compiling = {"csrecover deblur, 256²": deblur, "recover(A, b), 160×512": ["-c", RECOVER]}
+        if options.recover:
+            del commands["csrecover --help"], compiling["csrecover deblur, 256²"]
+        for arguments in (commands | compiling).values():
+            seconds(arguments, folder / "untimed", options.cpu)
         times = defaultdict(list)
         for k in range(max(options.cold_repeats, 1)):
             for label, arguments in compiling.items():

@@ -8,6 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from . import _result
+from ._collector import without_collection
 from ._result import ConvergenceWarning
 
 if TYPE_CHECKING:
@@ -63,7 +64,8 @@ def __getattr__(name: str) -> Any:
         return import_module(f".{name}", __name__)
     for home, names in _HOMES.items():
         if name in names:
-            globals()[name] = getattr(import_module(f".{home}", __name__), name)
+            with without_collection():
+                globals()[name] = getattr(import_module(f".{home}", __name__), name)
             return globals()[name]
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 

@@ -22,11 +22,19 @@ def one_blas_thread(wanted: bool = True) -> Iterator[None]:
     if not (wanted and _HOLDER.acquire(blocking=False)):
         yield
         return
+    limited = []
     try:
-        with _libraries().limit(limits=1):
-            yield
+        for library in _libraries().lib_controllers:  # `limit` would describe each of them too, which takes longer.
+            if (threads := library.get_num_threads()) not in (1, None):
+                limited.append((library, threads))
+                library.set_num_threads(1)
+        yield
     finally:
-        _HOLDER.release()
+        try:
+            for library, threads in reversed(limited):
+                library.set_num_threads(threads)
+        finally:
+            _HOLDER.release()
 
 
 @cache

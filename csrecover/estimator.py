@@ -42,6 +42,7 @@ class DPPMLasso(MultiOutputMixin, RegressorMixin, BaseEstimator):
     Attributes
     ----------
     coef_ : ndarray of shape (n_features,) or (n_targets, n_features)
+        A y of one column is one target, as for ``LinearRegression``. ``Lasso`` would drop that axis.
     intercept_ : float or ndarray of shape (n_targets,)
     alpha_ : float or ndarray
         The weight given or found.

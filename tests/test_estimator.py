@@ -61,3 +61,10 @@ def test_debiased_elastic_net_is_least_squares_on_its_support(form):
 def test_bad_input(options, sample_weight, cause):
     with pytest.raises(ValueError, match=cause):
         DPPMLasso(**options).fit(np.eye(3), np.ones(3), sample_weight)
+
+
+def test_one_column_of_targets_keeps_its_axis():
+    X = np.random.default_rng(0).standard_normal((9, 4))
+    ours, theirs = (model.fit(X, X[:, :1]) for model in (DPPMLasso(0, tol=1e-12), LinearRegression()))
+    np.testing.assert_allclose(ours.coef_, theirs.coef_, atol=1e-9, strict=True)
+    np.testing.assert_allclose(ours.predict(X), theirs.predict(X), strict=True)

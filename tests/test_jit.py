@@ -1,6 +1,9 @@
 """The cache of compiled loops. Each `compiled(halved)` starts as a new process would, with only the disk."""
 
 import gc
+import os
+import subprocess
+import sys
 
 import numba
 import pytest
@@ -65,3 +68,21 @@ def test_a_compilation_that_fails_leaves_the_collector_as_it_was(enabled):
         assert gc.isenabled() == enabled
     finally:
         gc.enable()
+
+
+def test_a_loop_in_place_loads_in_a_new_process_and_others_compile_after_it(cache):
+    (script := cache / "script.py").write_text("""
+import numpy as np
+from csrecover._jit import compiled, compiled_in_place
+
+@compiled_in_place
+def double(x):
+    for i in range(x.size):
+        x[i] *= 2
+
+double(x := np.ones(2))
+print(x, len(double.stats.cache_hits), compiled(lambda x: x + 1)(x))
+""")
+    options = {"env": os.environ | {"NUMBA_CACHE_DIR": str(cache)}, "capture_output": True, "text": True, "check": True}
+    outputs = [subprocess.run([sys.executable, script], **options).stdout for _ in range(2)]
+    assert outputs == ["[2. 2.] 0 [3. 3.]\n", "[2. 2.] 1 [3. 3.]\n"]

@@ -52,9 +52,11 @@ def describe(
         linear, columns = _in_one_field(linear, columns, real)
         stacked = linear.shape[0] > m
     ridge, labels = check.number("ridge", ridge), check_groups(groups, linear.shape[1])
-    linear, w, labels, change = _without_excluded(linear, check_weights(weights, linear.shape[1], labels), labels)
-    # A ridge holds the free entries itself, and would not be ‖x‖² in other variables.
-    free = None if ridge else change_of_variables(linear, w, bool(nonneg), real)
+    w, change, free = check_weights(weights, linear.shape[1], labels), None, None
+    if weights is not None:
+        linear, w, labels, change = _without_excluded(linear, w, labels)
+        # A ridge holds the free entries itself, and would not be ‖x‖² in other variables.
+        free = None if ridge else change_of_variables(linear, w, bool(nonneg), real)
     if free is not None:
         linear = _compose(linear, MatrixMap(free.to_user))
         change = free if change is None else Change(change.to_user @ free.to_user, free.to_solver @ change.to_solver)

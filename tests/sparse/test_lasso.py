@@ -7,7 +7,7 @@ from scipy.sparse.linalg import LinearOperator
 from sklearn.linear_model import Lasso
 
 import csrecover as cs
-from csrecover.sparse.matrices import _columns
+from csrecover.sparse.matrices import _hessian
 
 METHODS = ["dppm", "dppm-plain", "spg", "fista"]
 
@@ -141,9 +141,31 @@ def test_ill_conditioned_sparse_matrix(operator):
 @pytest.mark.parametrize("make", [np.ascontiguousarray, np.asfortranarray, sparse.coo_matrix])
 @pytest.mark.parametrize("largest", [4096, 120])
 def test_working_set_grows_shrinks_and_outgrows_its_gram_matrix(problem, monkeypatch, make, largest):
-    monkeypatch.setattr(_columns, "_MAX_GRAM", largest)
+    monkeypatch.setattr(_hessian, "MAX_GRAM", largest)
+    monkeypatch.setattr(_hessian, "_CAUTION", 0.0)
     A, b, _ = problem(203, 900, 45)
     assert gap(A, b, 0.01, cs.recover(make(A), b, lam=0.01).x) <= 1.01e-6
+
+
+@pytest.mark.parametrize("kind", ["normal", "blur", "twins", "tiny"])
+@pytest.mark.parametrize(("share", "tol"), [(0.05, 1e-6), (2e-4, 1e-7), (0.01, 1e-11)])
+def test_long_columns_reach_the_gap_despite_single_precision(problem, kind, share, tol):
+    A, b, x = problem(420, 300, 30)
+    if kind == "blur":
+        A = np.exp(-((np.arange(420)[:, None] - 1.4 * np.arange(300)) ** 2) / 50)
+        b = A @ x + 0.1 * b
+    if kind == "twins":  # Single precision cannot tell them apart.
+        A[:, 150:] = A[:, :150] + 1e-8 * A[:, 150:]
+    A *= 1e-45 if kind == "tiny" else 1
+    lam = share * np.abs(A.T @ b).max()
+    assert gap(A, b, lam, cs.recover(A, b, lam=lam, tol=tol).x) <= 1.01 * tol + 1e-13
+
+
+def test_least_squares_on_long_dependent_columns_stays_small(problem):
+    A, b, _ = problem(410, 600, 30)
+    x = cs.recover(A, b, lam=0).x
+    np.testing.assert_allclose(A @ x, b, atol=1e-11)
+    assert np.linalg.norm(x) < 10 * np.linalg.norm(np.linalg.lstsq(A, b)[0])
 
 
 def test_accelerated_method_needs_fewest_products(problem, operator):

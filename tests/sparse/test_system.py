@@ -9,7 +9,6 @@ from csrecover.sparse.lasso import _loops
 from csrecover.sparse.lasso._data_term import Products
 from csrecover.sparse.lasso._lasso import Lasso
 from csrecover.sparse.matrices import _loops as _matrix_loops
-from csrecover.sparse.matrices._direct import descend
 from csrecover.sparse.methods import _accelerated
 from csrecover.sparse.methods._orthant import OrthantSystem
 from csrecover.sparse.penalties._entries import Entries
@@ -98,7 +97,9 @@ def test_vector_loops(vectors):
     else:
         z = np.maximum(np.r_[x, -x], 0)
         u, v = np.split(z - np.minimum(z, 0.7 * np.r_[2 * w + g, 2 * w - g]), 2)
-        np.testing.assert_allclose(_loops.orthant_step(x, g, w, 2.0, 0.7, False), u - v, atol=1e-14)
+        products = _loops.orthant_residual(x, g, w, 2.0, 0.7, False, p, f := g.copy(), d)
+        np.testing.assert_allclose([p, f], [u - v, (x - u + v) / 0.7], atol=1e-14)
+        np.testing.assert_allclose(products, [f @ f, f @ (f - g), f @ d])
 
 
 @pytest.mark.parametrize("seed", range(30))
@@ -110,9 +111,14 @@ def test_exact_step_minimises_along_the_line(seed):
     def along(alpha):
         return alpha * (g @ d) + 0.5 * curvature * alpha**2 + np.abs(x + np.multiply.outer(alpha, d)) @ w
 
-    alpha = _loops.exact_step(x, g, d, w, 1.0, curvature, False)[0]
+    alpha = _loops.exact_step(x, g, d, w, 1.0, curvature, False, *np.empty((2, 40)))[0]
     assert alpha >= 0
     assert along(alpha) <= along(np.linspace(0, 2 * alpha + 1, 2001)).min() + 1e-9
+
+
+def test_exact_step_stops_at_the_first_bound():
+    x, d = np.array([3.0, 1.0, 2.0, 0.0]), np.array([-1.0, -2.0, -1.0, 1.0])
+    assert _loops.exact_step(x, -10 * d, d, np.zeros(4), 1.0, 7.0, True, *np.empty((2, 4))) == (0.5, 10.0)
 
 
 @pytest.mark.parametrize("order", "CF")
@@ -132,7 +138,8 @@ def test_descent_ends_at_the_minimum_of_its_face(seed):
     rng = np.random.default_rng(seed)
     A, start, slope = rng.standard_normal((20, 12)), rng.standard_normal(12), 20 * rng.standard_normal(12)
     H = A.T @ A
-    x = descend(np.linalg.cholesky(H).T.copy(), start.copy(), slope.copy(), np.ones(12, dtype=bool))
+    L, x = np.linalg.cholesky(H), start.copy()
+    _matrix_loops.descend(L.T.copy(), x, np.linalg.solve(L, slope), np.ones(12, dtype=bool), np.empty(12))
     assert np.all(x * start >= 0)
     assert 0 < np.count_nonzero(x) < 12
     np.testing.assert_allclose((slope + H @ (x - start))[x != 0], 0, atol=1e-9)

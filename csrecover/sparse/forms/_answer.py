@@ -86,7 +86,8 @@ def answer(
         else:
             lam = request.lam / scale
             # A start that is no better than 0 is dropped, so that a large lam gives x = 0 exactly.
-            start = min(zero, start, key=lambda point: solver.lasso.certify(point, lam).objective)
+            if start is not zero:
+                start = min(zero, start, key=lambda point: solver.lasso.certify(point, lam).objective)
             fit = solver.finish(start, lam, tol)
         objective, gap = solver.observe(fit, lam)[:2]
         unit = scale * scale

@@ -1,6 +1,7 @@
-"""The term ½‖Ax − b‖², through products with A or through a Gram matrix."""
+"""The term ½‖Ax − b‖², through products with A or with AᴴA."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,15 +10,17 @@ import numpy as np
 from ..._checks import Array
 from ..._spectral import largest_eigenvalue
 from ...operators._linear_map import LinearMap
-from ..matrices._loops import combine_rows
-from ._loops import inner
+from ._loops import advance_along, inner
 
+_REAL = np.dtype(float)
 _THREADED = 10_000  # entries, beyond which OpenBLAS wakes its threads for an inner product and leaves them spinning
 
 
 def dot(a: Array, b: Array) -> float:
     """The real inner product."""
-    return float(np.vdot(a, b).real) if a.size <= _THREADED else inner(a.ravel(), b.ravel())
+    if a.size > _THREADED:
+        return inner(a.ravel(), b.ravel())
+    return float(a.dot(b) if a.ndim == 1 and a.dtype is b.dtype is _REAL else np.vdot(a, b).real)
 
 
 @dataclass(slots=True)
@@ -27,7 +30,7 @@ class Fit:
     x: Array
     g: Array  # Aᴴ r
     rr: float  # ‖r‖²
-    r: Array  # A x − b; empty under a Gram matrix
+    r: Array  # A x − b; under `Anchored`, still that of the anchor
 
 
 class DataTerm(ABC):
@@ -86,39 +89,30 @@ class Products(DataTerm):
         return self.gradient(self.A.forward(d))
 
 
-class Gram(DataTerm):
-    """The same term from one fit and AᵀĀ, the leading block of H. Columns have norms of about 1.
+class Anchored(DataTerm):
+    """The same term from one fit and the product with AᴴA. Columns have norms of about 1.
 
-    Everything is measured from that anchor, so rounding errors are relative to the distance from it. With
-    several right-hand sides, x has a row of `width` entries for each column.
+    Everything is measured from that anchor, so rounding errors are relative to the distance from it. If `rounded`,
+    the products along lines may be in single precision.
     """
 
-    def __init__(self, H: Array, anchor: Fit, bb: float, width: int = 1) -> None:
-        self.H, self._anchor, self.width = H, anchor, width
-        self.size, self.dtype, self.bb, self.column_energy = (
-            anchor.x.size,
-            complex if H.dtype.kind == "c" else float,
-            bb,
-            1.0,
-        )
-        self.work = 0.0  # multiply-adds
+    column_energy = 1.0
+
+    def __init__(self, product: Callable[[Array, bool], Array], anchor: Fit, bb: float, rounded: bool) -> None:
+        self._product, self._anchor, self._rounded = product, anchor, rounded
+        self.size, self.dtype, self.bb = anchor.x.size, complex if anchor.x.dtype.kind == "c" else float, bb
 
     def at(self, x: Array) -> Fit:
         d = x - self._anchor.x
-        return self.move(self._anchor, x, 1.0, d, self.hessian(d))
+        return self.move(self._anchor, x, 1.0, d, self._product(d, False))
 
     def line(self, d: Array) -> tuple[float, Array]:
-        Hd = self.hessian(d)
+        Hd = self._product(d, self._rounded)
         return dot(d, Hd), Hd
 
     def move(self, fit: Fit, x: Array, alpha: float, d: Array, product: Array) -> Fit:
-        g = fit.g + alpha * product
-        return Fit(x, g, max(fit.rr + alpha * dot(fit.g + g, d), 0.0), fit.r)
+        rr = fit.rr + alpha * advance_along(fit.g, product, alpha, d, g := np.empty(x.size, x.dtype))
+        return Fit(x, g, max(rr, 0.0), fit.r)
 
     def hessian(self, d: Array) -> Array:
-        if self.width > 1:
-            count = self.size // self.width
-            self.work += count * self.size
-            return (self.H[:count, :count].T @ d.reshape(count, self.width)).ravel()
-        self.work += self.size * np.count_nonzero(d)
-        return combine_rows(self.H, d, self.size)
+        return self._product(d, False)

@@ -9,10 +9,11 @@ import math
 import numpy as np
 
 from ..._checks import Array
-from ..._jit import compiled
+from ..._jit import compiled, compiled_in_place
+from .._intrinsics import same_bits
 
 
-@compiled
+@compiled_in_place
 def inner(a: Array, b: Array) -> float:
     """Re ⟨a, b⟩."""
     total = 0.0
@@ -21,42 +22,46 @@ def inner(a: Array, b: Array) -> float:
     return total
 
 
-@compiled
+@compiled_in_place
 def optimality(x: Array, g: Array, w: Array, lam: float, nonneg: bool) -> tuple[float, float, float, float, float]:
     """Over the penalised entries Σ w|x|, max |g|/w, ⟨g, x⟩ and ‖x‖²; over the free ones ‖g‖².
 
     Under x ≥ 0, a gradient that presses an entry against its bound does not count.
     """
     penalty = gx = xx = free = 0.0
-    largest = np.int64(0)  # The bits of floats ≥ 0 are in their order, and a maximum of integers vectorises.
+    largest = 0  # The bits of floats ≥ 0 are in their order, and a maximum of integers vectorises.
     for i in range(x.size):
         xi, gi, wi = x[i], g[i], w[i]
         x2, g2 = (xi * xi.conjugate()).real, (gi * gi.conjugate()).real
         pull = 0.0 if nonneg & (gi.real > 0) else g2
         if lam * wi > 0:
-            bits = np.float64(pull / (wi * wi)).view(np.int64)
+            bits = same_bits(pull / (wi * wi))
             largest = bits if bits > largest else largest
-            penalty += wi * math.sqrt(x2)
+            penalty += wi * (math.sqrt(x2) if xi.imag else abs(xi.real))
             gx += (gi.conjugate() * xi).real
             xx += x2
         else:
             free += g2 if x2 > 0 else pull
-    return penalty, math.sqrt(np.int64(largest).view(np.float64)), gx, xx, free
+    return penalty, math.sqrt(same_bits(largest)), gx, xx, free
 
 
-def orthant_step(x: Array, g: Array, w: Array, lam: float, gamma: float, nonneg: bool) -> Array:
-    """z − F(z) at z = (x₊, x₋), folded back into one signed vector."""
-    _orthant_step(x, g, w, lam, gamma, nonneg, out := np.empty_like(x))
-    return out
-
-
-@compiled
-def _orthant_step(x: Array, g: Array, w: Array, lam: float, gamma: float, nonneg: bool, out: Array) -> None:
+@compiled_in_place
+def orthant_residual(
+    x: Array, g: Array, w: Array, lam: float, gamma: float, nonneg: bool, p: Array, f: Array, d: Array
+) -> tuple[float, float, float]:
+    """Set p to z − F(z) at z = (x₊, x₋), folded back into one signed vector, and go on as `scaled_residual` does."""
+    ff = fy = fd = 0.0
     for i in range(x.size):
-        xi, threshold = x[i], lam * w[i]
-        u = xi * (xi > 0) - gamma * (threshold + g[i])
-        v = -xi * (xi < 0) - gamma * (threshold - g[i])
-        out[i] = (0.0 if u < 0 else u) - (0.0 if nonneg | (v < 0) else v)
+        xi, gi, threshold = x[i], g[i], lam * w[i]
+        u = xi * (xi > 0) - gamma * (threshold + gi)
+        v = -xi * (xi < 0) - gamma * (threshold - gi)
+        pi = (0.0 if u < 0 else u) - (0.0 if nonneg | (v < 0) else v)
+        fi = (xi - pi) * (1 / gamma)
+        ff += fi * fi
+        fy += fi * (fi - f[i])
+        fd += fi * d[i]
+        p[i], f[i] = pi, fi
+    return ff, fy, fd
 
 
 @compiled
@@ -70,7 +75,7 @@ def shrink_step(x: Array, g: Array, w: Array, lam: float, gamma: float, nonneg: 
     return out
 
 
-@compiled
+@compiled_in_place
 def scaled_residual(x: Array, p: Array, gamma: float, f: Array, d: Array) -> tuple[float, float, float]:
     """Overwrite f₋ with f = (x − p)/γ. Returns ‖f‖², ⟨f, f − f₋⟩ and ⟨f, d⟩."""
     ff = fy = fd = 0.0
@@ -91,7 +96,7 @@ def conjugate_direction(x: Array, p: Array, f: Array, d: Array, beta: float, gam
     return d, _conjugate_direction(x, p, f, d, beta, gamma)
 
 
-@compiled
+@compiled_in_place
 def _conjugate_direction(x: Array, p: Array, f: Array, d: Array, beta: float, gamma: float) -> float:
     slope = 0.0
     for i in range(x.size):
@@ -104,50 +109,49 @@ def _conjugate_direction(x: Array, p: Array, f: Array, d: Array, beta: float, ga
     return slope
 
 
+@compiled_in_place
 def exact_step(
-    x: Array, g: Array, d: Array, w: Array, lam: float, curvature: float, nonneg: bool
+    x: Array, g: Array, d: Array, w: Array, lam: float, curvature: float, nonneg: bool, at: Array, jump: Array
 ) -> tuple[float, float]:
     """The α ≥ 0 that minimises the objective along real d, and what it would be if no entry crossed zero.
 
-    The derivative is linear in α, and jumps where an entry crosses zero.
-    """
-    at, jump = np.empty_like(x), np.empty_like(x)
-    slope, count = _crossings(x, g, d, w, lam, curvature, at, jump)
-    if not slope < 0:
-        return 0.0, 0.0
-    smooth = -slope / curvature
-    if not count:
-        return smooth, smooth
-    if nonneg:
-        return float(at[:count].min()), smooth
-    order = at[:count].argsort()
-    at, roots = at[order], smooth - jump[order].cumsum()  # of the derivative's pieces after each crossing
-    return float(min(smooth, np.maximum(at, roots).min())), smooth
-
-
-@compiled
-def _crossings(
-    x: Array, g: Array, d: Array, w: Array, lam: float, curvature: float, at: Array, jump: Array
-) -> tuple[float, int]:
-    """The slope at α = 0, and how many entries cross zero before it would vanish.
-
-    `at` gets their α, and `jump` what each adds to the derivative, over the curvature.
+    The derivative is linear in α, and jumps where an entry crosses zero. `at` and `jump` are room for the α of those
+    crossings, and for how far each moves the root. They are halved about a pivot, which spares sorting them.
     """
     slope = 0.0
     for i in range(x.size):
-        xi, di = x[i], d[i]
-        slope += g[i] * di + lam * w[i] * (-abs(di) if xi * di < 0 else abs(di))
-    smooth, count = -slope / curvature, 0
+        di = d[i]
+        slope += g[i] * di + lam * w[i] * abs(di) * (1 - 2 * (x[i] * di < 0))
+    if not slope < 0:
+        return 0.0, 0.0
+    smooth = root = limit = -slope / curvature
+    count = 0
     for i in range(x.size):
         xi, di = x[i], d[i]
         if xi * (xi + smooth * di) < 0:
             at[count] = -xi / di
-            jump[count] = 2 * lam * w[i] * abs(di) / curvature
+            jump[count] = smooth if nonneg else 2 * lam * w[i] * abs(di) / curvature
             count += 1
-    return slope, count
+    while count:
+        pivot, beyond, k = at[count >> 1], root, 0
+        while k < count:
+            if at[k] <= pivot:
+                beyond -= jump[k]
+            k += 1
+        if beyond > pivot:
+            root, side = beyond, 1.0
+        else:
+            limit, side = pivot, -1.0
+        left = k = 0
+        while k < count:
+            at[left], jump[left] = at[k], jump[k]
+            left += side * (at[k] - pivot) > 0
+            k += 1
+        count = left
+    return (root if root < limit else limit), smooth
 
 
-@compiled
+@compiled_in_place
 def modulus_slope(x: Array, d: Array, w: Array, alpha: float) -> tuple[float, float]:
     """The first (from the right) and second derivatives in α of Σ w |x + α d|, for complex x."""
     first = second = 0.0
@@ -164,15 +168,20 @@ def modulus_slope(x: Array, d: Array, w: Array, alpha: float) -> tuple[float, fl
 
 def advance(x: Array, d: Array, alpha: float) -> Array:
     """x + α d, with an exact zero wherever the sum cancels to rounding."""
-    _advance(x, d, alpha, out := np.empty_like(x))
+    advance_along(x, d, alpha, d, out := np.empty(x.size, x.dtype))
     return out
 
 
-@compiled
-def _advance(x: Array, d: Array, alpha: float, out: Array) -> None:
+@compiled_in_place
+def advance_along(x: Array, d: Array, alpha: float, along: Array, out: Array) -> float:
+    """Set `out` to `advance(x, d, alpha)`, and return ⟨x + out, along⟩."""
+    total = 0.0
     for i in range(x.size):
-        z = x[i] + alpha * d[i]
-        out[i] = z if abs(z.real) + abs(z.imag) > 1e-14 * (abs(x[i].real) + abs(x[i].imag)) + 1e-150 else 0
+        xi = x[i]
+        z = xi + alpha * d[i]
+        total += ((xi + z) * along[i].conjugate()).real
+        out[i] = z if abs(z.real) + abs(z.imag) > 1e-14 * (abs(xi.real) + abs(xi.imag)) + 1e-150 else 0
+    return total
 
 
 @compiled
@@ -185,7 +194,7 @@ def add_ridge(x: Array, g: Array, ridge: Array) -> tuple[Array, float]:
     return out, total
 
 
-@compiled
+@compiled_in_place
 def excess(x: Array, g: Array, w: Array, ridge: Array, lam: float, nonneg: bool) -> float:
     """⟨g, x⟩ + Σ (|g| − lam w)₊² / (2 ridge). Under x ≥ 0 only g < 0 counts in the sum."""
     total = 0.0

@@ -8,14 +8,19 @@ import math
 import numpy as np
 
 from ..._checks import Array
-from ..._jit import compiled
+from ..._jit import compiled_in_place
+from .._intrinsics import prefetch
 
 _CACHED = 2**17  # entries
 
 
-def combine_rows(rows: Array, weights: Array, width: int) -> Array:
-    """weights @ rows[: weights.size, :width]."""
-    if weights.size * width <= _CACHED:
+def combine_rows(rows: Array, weights: Array, width: int | None = None) -> Array:
+    """weights @ rows, or weights @ rows[: weights.size, :width]."""
+    if width is None:
+        if rows.size <= _CACHED:
+            return weights.dot(rows)
+        width = rows.shape[1]
+    elif weights.size * width <= _CACHED:
         return weights @ rows[: weights.size, :width]
     out = np.zeros(width, dtype=weights.dtype)
     _add_rows(rows, weights, weights.nonzero()[0], out)
@@ -32,61 +37,83 @@ def gather_columns(matrix: Array, indices: Array, out: Array) -> None:
         _gather_columns(matrix, indices, out)
 
 
-@compiled
-def step_to_zero(R: Array, x: Array, half: Array, back: Array, bounded: Array) -> bool:
-    """Subtract `back` from x, or as much of it as brings a `bounded` entry to zero. Returns whether one came there.
+@compiled_in_place
+def descend(R: Array, x: Array, half: Array, bounded: Array, back: Array) -> None:
+    """Newton steps from x for the Hessian RᵀR and the slope Rᵀ `half`. `back` is room for a step; the rest is used up.
 
-    Rᵀ `half` is the slope, and stays so. That entry's slope becomes 0, and its row and column of RᵀR those of the
-    identity, so that no later step moves it.
+    Each is cut at the first `bounded` entry to reach zero. Givens rotations then share that entry's row of R among the
+    rows below it, and its pivot becomes infinite, so that no later step moves it.
     """
-    size, step, j = x.size, 1.0, -1
-    for i in range(size):
-        if bounded[i] & (x[i] * (x[i] - step * back[i]) < 0):
-            step, j = x[i] / back[i], i
-    for i in range(size):
-        x[i] -= step * back[i]
-        half[i] *= 1 - step
-        if j >= 0:
-            R[i, j] = i == j
-    if j < 0:
-        return False
-    for i in range(j + 1, size):  # Givens rotations of row j into each row below it.
-        length = math.hypot(R[i, i], R[j, i])
-        c, s = R[i, i] / length, R[j, i] / length
-        for column in range(i, size):
-            k = np.uint64(column)
-            upper, lower = R[i, k], R[j, k]
-            R[i, k] = c * upper + s * lower
-            R[j, k] = c * lower - s * upper
-        half[i], half[j] = c * half[i] + s * half[j], c * half[j] - s * half[i]
-        R[j, i] = 0.0
-    x[j] = half[j] = 0.0
-    return True
+    size = np.uint64(x.size)  # Unsigned indices spare the tests for negative ones.
+    while True:
+        step, j = 1.0, x.size
+        for i in range(x.size - 1, -1, -1):
+            total, xi = half[i], x[i]
+            for k in range(np.uint64(i + 1), size):
+                total -= R[i, k] * back[k]
+            back[i] = total = total / R[i, i]
+            if bounded[i] & (xi * (xi - step * total) < 0):
+                step, j = xi / total, i
+        spare = 0.0  # half[j]
+        for i in range(x.size):
+            x[i] -= step * back[i]
+            pivot, own = R[i, i], (1 - step) * half[i]
+            if i == j:
+                x[i], R[i, i], spare = 0.0, math.inf, own
+            elif (i > j) & (pivot < math.inf):
+                other = R[j, i]
+                length = math.sqrt(pivot * pivot + other * other)
+                c, s = pivot / length, other / length
+                for k in range(np.uint64(i), size):
+                    upper, lower = R[i, k], R[j, k]
+                    R[i, k] = c * upper + s * lower
+                    R[j, k] = c * lower - s * upper
+                own, spare = c * own + s * spare, c * spare - s * own
+            half[i] = own
+        if j == x.size:
+            return
 
 
-@compiled
+@compiled_in_place
+def scale_and_round(rows: Array, factors: Array, rounded: Array) -> None:
+    """Multiply each row by its factor, and copy it to `rounded`, without the entries that would underflow there.
+
+    Some processors take a hundred times as long over those.
+    """
+    for k in range(factors.size):
+        factor = factors[k]
+        for j in range(rows.shape[1]):
+            rows[k, j] = value = rows[k, j] * factor
+            rounded[k, j] = value if abs(value) > 1e-18 else 0.0
+
+
+@compiled_in_place
 def _add_rows(rows: Array, weights: Array, used: Array, out: Array) -> None:
-    """Four at a time, which spares passes over `out`."""
-    whole = used.size - used.size % 4
-    for k in range(0, whole, 4):
-        a, b, c, d = used[k], used[k + 1], used[k + 2], used[k + 3]
+    """Eight at a time, which spares passes over `out` and keeps as many streams of memory going."""
+    whole = used.size - used.size % 8
+    for k in range(0, whole, 8):
+        a, b, c, d, e, f, g, h = used[k : k + 8]
         wa, wb, wc, wd = weights[a], weights[b], weights[c], weights[d]
+        we, wf, wg, wh = weights[e], weights[f], weights[g], weights[h]
         for j in range(out.size):
-            out[j] += wa * rows[a, j] + wb * rows[b, j] + wc * rows[c, j] + wd * rows[d, j]
+            first = wa * rows[a, j] + wb * rows[b, j] + wc * rows[c, j] + wd * rows[d, j]
+            out[j] += first + we * rows[e, j] + wf * rows[f, j] + wg * rows[g, j] + wh * rows[h, j]
     for k in range(whole, used.size):
         a, wa = used[k], weights[used[k]]
         for j in range(out.size):
             out[j] += wa * rows[a, j]
 
 
-@compiled
+@compiled_in_place
 def _gather_columns(matrix: Array, indices: Array, out: Array) -> None:
-    """Eight rows at a time, so that each write fills a cache line."""
-    m = len(matrix)
+    """Eight rows at a time, so that each write fills a cache line. The processor cannot guess the next eight."""
+    m, n = matrix.shape
     for top in range(0, m - 7, 8):
         for k in range(indices.size):
             j = np.uint64(indices[k])
+            prefetch(out, k * m + top + 16)
             for i in range(8):
+                prefetch(matrix, (top + i + 8) * n + indices[k])
                 out[k, np.uint64(top + i)] = matrix[np.uint64(top + i), j]
     for i in range(m - m % 8, m):
         for k in range(indices.size):

@@ -30,16 +30,15 @@ class AcceleratedSystem(OrthantSystem):
     _ff = 0.0
 
     def direction(self, point: Fit | OrthantPoint, before: object, d: Array) -> Array:
-        fit, gamma = _fit(point), self.lasso.gamma
-        p = self.lasso.step(fit, self.lasso.lam, gamma)
-        ff_before = self._ff
+        fit, lasso, ff_before = _fit(point), self.lasso, self._ff
+        x, g, gamma = fit.x, lasso.smooth(fit).g, lasso.gamma
         if self._f is None:
-            self._f = np.zeros_like(p)
-            self._ff = _loops.scaled_residual(fit.x, p, gamma, self._f, p)[0]
+            self._f = np.zeros(x.size, dtype=x.dtype)
+            self._ff = lasso.penalty.residual(x, g, lasso.lam, gamma, self._f, x)[1][0]
             return -self._f
-        self._ff, fy, fd = _loops.scaled_residual(fit.x, p, gamma, self._f, d)
+        p, (self._ff, fy, fd) = lasso.penalty.residual(x, g, lasso.lam, gamma, self._f, d)
         beta = prp_beta(fy, fd, self._ff, ff_before, self.settings.t)
-        d, slope = self.lasso.penalty.conjugate(fit.x, p, self._f, d, beta, gamma)
+        d, slope = lasso.penalty.conjugate(x, p, self._f, d, beta, gamma)
         return d if slope <= -_DESCENT * self._ff else -self._f
 
     def trial(self, point: Fit | OrthantPoint, d: Array) -> Fit | None:

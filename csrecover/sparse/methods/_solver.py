@@ -14,6 +14,7 @@ from ..lasso._lasso import Certificate, Lasso
 from ._accelerated import accelerated
 from ._fista import fista
 from ._orthant import paper, plain
+from ._progress import Best, Patience
 from ._spg import spg
 
 Method = Callable[[Lasso, Fit], Iterator[Fit]]
@@ -25,23 +26,6 @@ METHODS: dict[str, Method] = {"dppm": accelerated, "dppm-plain": plain, "dppm-pa
 
 # Continuation: the methods work at FALL · max |g|/w for as long as that is above the lam asked for.
 FALL = 0.5
-
-
-class Patience:
-    """Notices when neither the objective nor the gap has reached a new low for a long time."""
-
-    def __init__(self, limit: int) -> None:
-        self._limit, self._idle = float(limit), 0
-        self._objective = self._gap = np.inf
-
-    def exhausted(self, certificate: Certificate) -> bool:
-        self._idle += 1
-        self._limit += 0.3  # A run that has been slow so far may go on slowly.
-        if certificate.objective < (1 - 1e-14) * self._objective:
-            self._objective, self._idle = certificate.objective, 0
-        if certificate.gap < 0.99 * self._gap:
-            self._gap, self._idle = certificate.gap, 0
-        return self._idle > self._limit
 
 
 class _History:
@@ -69,6 +53,7 @@ class Solver:
         self._measure: Measure = lambda fit, found: found[:2]
         self._watch: Watch = lambda fit: False
         self._history = _History()
+        self._last: tuple[Lasso, Fit, float, Certificate] | None = None
 
     def measured_by(self, measure: Measure) -> Self:
         """A variant for a form that is not the lasso, and has an objective and a gap of its own to record."""
@@ -117,21 +102,20 @@ class Solver:
         lasso.aim(lam)
         if found.gap <= tol:
             return fit
-        best, least, patience = fit, found.objective, Patience(300)
+        best, patience = Best(fit, found), Patience(300)
         lasso.lam = max(lam, self.fall * found.ratio) if lam else 0.0
         for point in self._iterates(fit):
             found = self.observe(point, lam)
             if found.gap <= tol:
                 return point
-            if found.objective < least:
-                best, least = point, found.objective
+            best.offer(point, found)
             if self.gives_up(point):
-                return best if self.monitor.halted else point
+                return best.fit if self.monitor.halted else point
             if lasso.lam > max(lam, self.fall * found.ratio):
                 lasso.lam, patience = max(lam, self.fall * found.ratio), Patience(300)
             elif patience.exhausted(found):
                 break
-        return best
+        return best.fit
 
     def finish(self, fit: Fit, lam: float, tol: float) -> Fit:
         """Like `solve`, but with the exact zeros of z − F(z), and with the residual computed afresh."""
@@ -139,7 +123,7 @@ class Solver:
         while True:
             nit = self.monitor.nit
             fit = self.solve(fit, lam, target)
-            reached = self.lasso.certify(fit, lam).gap <= target
+            reached = self._certify(fit, lam).gap <= target
             fit = self.tidy(fit, lam, reached)
             gap = self.observe(fit, lam).gap
             if gap <= tol or not reached or self.monitor.halted or (target < tol and nit == self.monitor.nit):
@@ -158,7 +142,7 @@ class Solver:
 
     def observe(self, fit: Fit, lam: float) -> Certificate:
         """Certify `fit`, and record it if any work was done since the last record."""
-        found = self.lasso.certify(fit, lam)
+        found = self._certify(fit, lam)
         if self._history.is_behind(self.term.A.count):
             objective, gap = self._measure(fit, found)
             self.monitor.record(objective=objective, gap=gap, nprod=round(self.term.A.count))
@@ -175,6 +159,13 @@ class Solver:
             if found.penalty == 0 or self.monitor.halted:
                 break
         return fit, found.ratio
+
+    def _certify(self, fit: Fit, lam: float) -> Certificate:
+        """Each layer checks the point that the one below hands up, so the last certificate is kept."""
+        last = self._last
+        if last is None or last[0] is not self.lasso or last[1] is not fit or last[2] != lam:
+            last = self._last = self.lasso, fit, lam, self.lasso.certify(fit, lam)
+        return last[3]
 
     def _iterates(self, fit: Fit) -> Iterator[Fit]:
         """The method's iterates after `fit`, at whatever `lasso.lam` is at each step."""

@@ -39,15 +39,22 @@ class Entries(Penalty):
         return _loops.shrink_step(x, g, self.w, lam, gamma, self.nonneg)
 
     def step(self, x: Array, g: Array, lam: float, gamma: float) -> Array:
-        loop = _loops.orthant_step if self.splits else _loops.shrink_step
-        return loop(x, g, self.w, lam, gamma, self.nonneg)
+        return self.residual(x, g, lam, gamma, np.zeros(x.size), x)[0] if self.splits else self.shrink(x, g, lam, gamma)
+
+    def residual(
+        self, x: Array, g: Array, lam: float, gamma: float, f: Array, d: Array
+    ) -> tuple[Array, tuple[float, float, float]]:
+        if not self.splits:
+            return super().residual(x, g, lam, gamma, f, d)
+        p = np.empty(x.size)
+        return p, _loops.orthant_residual(x, g, self.w, lam, gamma, self.nonneg, p, f, d)
 
     def conjugate(self, x: Array, p: Array, f: Array, d: Array, beta: float, gamma: float) -> tuple[Array, float]:
         return _loops.conjugate_direction(x, p, f, d, beta, gamma)
 
     def search(self, x: Array, g: Array, d: Array, lam: float, curvature: float, gamma: float) -> tuple[float, float]:
         if self.splits:
-            return _loops.exact_step(x, g, d, self.w, lam, curvature, self.nonneg)
+            return _loops.exact_step(x, g, d, self.w, lam, curvature, self.nonneg, np.empty(x.size), np.empty(x.size))
         return _complex_step(x, dot(g, d), d, self.w, lam, curvature, gamma)
 
 

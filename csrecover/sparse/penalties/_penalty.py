@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 
 from ..._checks import Array
+from ..lasso import _loops
 
 
 class Penalty(ABC):
@@ -58,6 +59,13 @@ class Penalty(ABC):
     def step(self, x: Array, g: Array, lam: float, gamma: float) -> Array:
         """z − F(z) as a signed vector."""
         return self.shrink(x, g, lam, gamma)
+
+    def residual(
+        self, x: Array, g: Array, lam: float, gamma: float, f: Array, d: Array
+    ) -> tuple[Array, tuple[float, float, float]]:
+        """The `step` p. It overwrites f₋ with f = (x − p)/γ, and also returns ‖f‖², ⟨f, f − f₋⟩ and ⟨f, d⟩."""
+        p = self.step(x, g, lam, gamma)
+        return p, _loops.scaled_residual(x, p, gamma, f, d)
 
     def pull(self, g: Array) -> Array:
         """‖gⱼ‖ for each part, or under x ≥ 0 that of what points into the set."""

@@ -18,7 +18,7 @@ from csrecover.sparse.matrices import _columns, _hessian, _round, _selection, _w
 CONSTANTS = {
     _selection: ("_ADDED", "_FEWEST", "_SHARE", "_GROWTH"),
     _working_set: ("_FALL", "_ROUGH", "_FEW", "_DEAR"),
-    _round: ("_FIRST_DIRECT", "_EARLIEST", "_LATEST", "_WORTH", "_ITERATION", "_DIRECT"),
+    _round: ("_FIRST_DIRECT", "_FIRST_ROUGH", "_EARLIEST", "_LATEST", "_WORTH", "_ITERATION", "_DIRECT"),
     _hessian: ("_CAUTION",),
     _columns: ("_LONG",),
 }

@@ -18,7 +18,8 @@ from ._hessian import MAX_GRAM, Hessian
 # Of the first objective. What is left below it is rounding, and to chase that would send x far along any null space.
 _RESOLVED = 1e-12
 _MOST_NEWTON = 3000  # real unknowns in a direct solve for groups
-_FIRST_DIRECT = 5.0  # iterations before it is considered. Until then the support is too large, and must be whittled.
+# Iterations before a direct solve is considered. Until then the support is too large, most of all in a rough round.
+_FIRST_DIRECT, _FIRST_ROUGH = 4.0, 16.0
 # It comes between these multiples of its price, as soon as the iterations that seem to remain are worth so many more.
 _EARLIEST, _LATEST, _WORTH = 0.3, 2.0, 2.0
 _ITERATION, _DIRECT, _NEWTON = 2e5, 4.5e5, 5e5  # costs that do not grow with the set, in the unit of `Columns`
@@ -37,9 +38,10 @@ def solve_round(
     lam, grouped = lasso.lam, isinstance(lasso.penalty, Groups)
     direct = newton_on_support if grouped else solve_on_support if lasso.penalty.splits else None
     patience, solves, found = Patience(100), Patience(3), lasso.certify(fit, lam)
+    earliest = _FIRST_ROUGH if reduction else _FIRST_DIRECT
     tol, floor = max(tol, reduction * found.gap), _RESOLVED * found.objective
     while not monitor.halted:
-        states, first, due = monitor.follow(accelerated(lasso, fit), expand), max(found.gap, 1e-16), _FIRST_DIRECT
+        states, first, due = monitor.follow(accelerated(lasso, fit), expand), max(found.gap, 1e-16), earliest
         next(states)
         for steps, fit in enumerate(states, start=1):
             found = lasso.certify(fit, lam)

@@ -99,6 +99,8 @@ class WorkingSetSolver(Solver):
         """Renew the set. Returns how many columns outside it violated optimality, and whether that is many."""
         keep, new, missing, count = self._selection.choose(self._columns.indices, fit, lam)
         self._hessian.update(keep, new)
+        if self._columns.indices.size == self._columns.matrix.shape[1]:
+            return missing, False
         # Where a full product costs far more than iterating on the set, a round is solved as if it were the last.
         return missing, missing > max(_FEW, _DEAR * self._entries / max(count, 1) ** 2) * count
 

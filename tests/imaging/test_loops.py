@@ -89,8 +89,8 @@ def test_magnitudes_and_reweight(shape, threads):
 
 def test_magnitudes_mix_the_channels():
     rng = np.random.default_rng(2)
-    p, limit = rng.normal(size=(2, 3, 4, 5, 19)).astype(np.float32)
-    shares, out = np.float32([0.5, 0, 2]), np.ones((4, 5, 19), np.float32)
+    p, limit = rng.normal(size=(2, 3, 4, 5, 32)).astype(np.float32)
+    shares, out = np.float32([0.5, 0, 2]), np.ones((4, 5, 32), np.float32)
     magnitudes(p, np.abs(limit), shares, np.float32(1), out, 0, 4)
     np.testing.assert_allclose(out, np.tensordot(shares, np.abs(soft(p, np.abs(limit))), 1), atol=1e-6)
 

@@ -1,9 +1,7 @@
-"""Compiled passes over memory.
+"""Compiled passes over a frame's coefficients.
 
-An image of any dimension is seen here as lines along its last axis, and its coefficients are indexed by line, band
-and position. Three habits let the loops vectorise: indices are unsigned, which spares Numba's test for negative
-ones; filter offsets come as tuples, whose length is known to the compiler; and no loop reads and writes different
-parts of one array.
+An image of any dimension is seen here as lines of length n along its last axis. Its coefficients are indexed by line,
+band and position, and padded to whole vectors. The padding holds finite numbers that no result depends on.
 """
 
 from typing import Any
@@ -12,69 +10,86 @@ import numba
 
 from ..._checks import Array
 from ..._jit import compiled
+from ..lanes._vectors import (
+    LANES,
+    greatest,
+    least,
+    load,
+    load_each,
+    prefetch,
+    shared,
+    store,
+    store_each,
+    summed,
+    weighed,
+    zeros,
+)
 
-uintp: Any = numba.uintp
+_AHEAD = 1024  # numbers. The processor would not fetch so many streams in time by itself.
+
+uintp: Any = numba.uintp  # Such indices spare Numba's test for negative ones, so that plain loops vectorise.
 
 
 @compiled
-def frame_step(x: Array, out: Array, state: Any, bank: Any, scratch: Any, alpha: Any, start: int, stop: int) -> float:
-    """One step on the frame coefficients of lines `start` to `stop`. Returns Σ mu G² before the step.
+def frame_step(x: Array, out: Array, state: Any, bank: Any, scratch: Any, alpha: Any, start: int, stop: int) -> None:
+    """One step on the frame coefficients of lines `start` to `stop`. It adds mu G² to `squares`, by position.
 
         G = soft(p, limit) − W x,    p ← p − alpha G,    out += Wᵀ mu (2 soft(p, limit) − p)
 
     W is a separable periodic filter bank without its first (low-pass) band. For line l it combines the lines
-    ``neighbours[l, rows]`` by each row of `across`, then filters by each row of `along` at the offsets `taps`.
+    ``neighbours[l]`` by each column of `across`, then filters by each row of `along` at the offsets `taps`.
+    `rows` and `parts_at` are the places of as many lines of scratch as `across` has columns and there are taps.
     """
     p, limit, mu = state
-    neighbours, rows, across, taps, along = bank
-    window, mixed, reflected, sums = scratch
-    n, reach = uintp(x.shape[1]), uintp(taps[len(taps) - 1])
-    zero = alpha - alpha
-    total = 0.0
+    neighbours, across, along, taps, rows, parts_at, parts_back = bank
+    window, mixed, parts, squares = scratch
+    n, bands, width, room = x.shape[1], p.shape[1], p.shape[2], window.shape[1]
+    filters, count, reach = along.shape[0], neighbours.shape[1], taps[len(taps) - 1]
+    lead = room - width
     for line in range(start, stop):
-        for j in range(len(rows)):
-            source = neighbours[line, j]
-            for i in range(n):
-                window[j, i] = x[source, i]
-        for a in range(across.shape[0]):
-            for i in range(n):
-                value = zero
-                for j in range(len(rows)):
-                    value += across[a, j] * window[j, i]
-                mixed[i] = value
+        for j in range(count):
+            source = uintp(neighbours[line, j])
+            for u in range(uintp(n)):
+                window[j, u] = x[source, u]
             for i in range(reach):
-                mixed[n + i] = mixed[i]
-            for i in range(n):
-                sums[a, i] = zero
-            for b in range(a == 0, along.shape[0]):
-                band = a * along.shape[0] + b - 1
-                squares, weight = zero, mu[band]
-                for i in range(n):
-                    value, t = p[line, band, i], limit[line, band, i]
-                    G = value - min(max(value, -t), t)
-                    for j in range(len(taps)):
-                        G -= along[b, j] * mixed[i + uintp(taps[j])]
-                    squares += G * G
-                    value -= alpha * G
-                    p[line, band, i] = value
-                    clipped = min(max(value, -t), t)
-                    reflected[reach + i] = weight * (value - clipped - clipped)
-                total += weight * squares
-                for i in range(reach):
-                    back = reach - i - uintp(1)
-                    reflected[back] = reflected[back + n]
-                for i in range(n):
-                    value = sums[a, i]
-                    for j in range(len(taps)):
-                        value += along[b, j] * reflected[i + (reach - uintp(taps[j]))]
-                    sums[a, i] = value
-        for j in range(len(rows)):
-            target = neighbours[line, j]
-            for a in range(across.shape[0]):
-                factor = across[a, j]
-                for i in range(n):
-                    out[target, i] += factor * sums[a, i]
-    return total
+                window[j, n + i] = window[j, i]
+        for i in range(0, room, LANES):
+            sums = zeros(x, rows)
+            for j in range(count):
+                sums = shared(sums, across, j * len(rows), load(window, j * room + i))
+            store_each(mixed, i, rows, sums)
+        for a in range(len(rows)):
+            first = int(a == 0)
+            for i in range(0, width, LANES):
+                near, spread, total = load_each(mixed, a * room + i, taps), zeros(x, taps), load(squares, i)
+                for b in range(first, filters):
+                    band = a * filters + b - 1
+                    place, weight = (line * bands + band) * width + i, mu[uintp(band)]
+                    value, t = load(p, place), load(limit, place)
+                    prefetch(p, place + filters * width)
+                    prefetch(limit, place + filters * width)
+                    G = value - least(greatest(value, 0 - t), t) - weighed(near, along, b * len(taps))
+                    total = total + weight * G * G
+                    value = value - alpha * G
+                    store(p, place, value)
+                    spread = shared(
+                        spread, along, b * len(taps), weight * (value - 2 * least(greatest(value, 0 - t), t))
+                    )
+                store(squares, i, total)
+                store_each(parts, lead + i, parts_at, spread)
+            for j in range(len(taps)):
+                for i in range(lead - 1, lead - 1 - reach, -1):
+                    parts[j, i] = parts[j, i + n]
+            for i in range(0, width, LANES):
+                store(mixed, a * room + i, summed(load_each(parts, lead + i, parts_back)))
+        for i in range(0, width, LANES):
+            sums = load_each(mixed, i, rows)
+            for j in range(count):
+                store(window, j * room + i, weighed(sums, across, j * len(rows)))
+        for j in range(count):
+            target = uintp(neighbours[line, j])
+            for u in range(uintp(n)):
+                out[target, u] += window[j, u]
 
 
 @compiled
@@ -83,19 +98,18 @@ def magnitudes(p: Array, limit: Array, shares: Array, part: Any, out: Array, sta
 
     With part = 1 each term is |soft(p, limit)|.
     """
-    n = uintp(p.shape[3])
-    zero = shares[0] - shares[0]
-    for line in range(start, stop):
-        for band in range(p.shape[2]):
-            for i in range(n):
-                out[line, band, i] = zero
-            for k in range(p.shape[0]):
-                share = shares[k]
-                if share == 0:
-                    continue
-                for i in range(n):
-                    size = abs(p[k, line, band, i])
-                    out[line, band, i] += share * (size - part * min(size, limit[k, line, band, i]))
+    line = out.shape[1] * out.shape[2]
+    for i in range(start * line, stop * line, LANES):
+        (total,) = zeros(out, (0,))
+        for k in range(len(shares)):
+            if shares[k] != 0:
+                value = load(p, k * out.size + i)
+                prefetch(p, k * out.size + i + _AHEAD)
+                prefetch(limit, k * out.size + i + _AHEAD)
+                size = greatest(value, 0 - value)
+                total = total + shares[k] * (size - part * least(size, load(limit, k * out.size + i)))
+        prefetch(out, i + _AHEAD)
+        store(out, i, total)
 
 
 @compiled
@@ -108,34 +122,43 @@ def reweight(
         limit ← top / (m + floor)
 
     `mixing` is a matrix over the bands. p moves with its threshold, so that soft(p, limit) stays as it was.
+    `rows` are the places of the bands in `local`.
     """
-    mixing, own, top, floor = rule
-    column, local, total = scratch
-    n, one = uintp(p.shape[2]), uintp(1)
-    zero = own - own
+    n, mixing, own, top, floor = rule
+    column, local, rows = scratch
+    bands, width = p.shape[1], p.shape[2]
+    (zero,) = zeros(p, (0,))
     for line in range(start, stop):
+        for band in range(bands):
+            for i in range(0, width, LANES):
+                total = zero
+                for j in range(around.shape[1]):
+                    total = total + load(size, (around[line, j] * bands + band) * width + i)
+                store(column, LANES + i, total)
+            column[LANES - 1], column[LANES + n] = column[LANES + n - 1], column[LANES]
+            for i in range(0, width, LANES):
+                store(local, band * width + i, summed(load_each(column, LANES + i, (-1, 0, 1))))
+        ahead = (around[line, around.shape[1] - 1] + 1) * bands * width
+        for i in range(0, width, LANES):
+            near = load_each(local, i, rows)
+            for band in range(bands):
+                place = (line * bands + band) * width + i
+                prefetch(p, place + bands * width)
+                prefetch(limit, place + bands * width)
+                prefetch(size, ahead + band * width + i)
+                m = greatest(weighed(near, mixing, band * bands) - own * load(size, place), zero)
+                value, old = load(p, place), load(limit, place)
+                clipped, ratio = least(greatest(value, 0 - old), old), top[band] / ((m + floor[band]) * old)
+                store(p, place, value - clipped + clipped * ratio)
+                store(limit, place, old * ratio)
+
+
+@compiled
+def lift(p: Array, limit: Array, lines: Array, places: Array, least_limit: Any) -> None:
+    """Set the thresholds of all bands at these lines and places to `least_limit`, and keep soft(p, limit)."""
+    for k in range(len(lines)):
+        line, i = lines[k], places[k]
         for band in range(p.shape[1]):
-            for i in range(n):
-                column[i + one] = zero
-            for j in range(around.shape[1]):
-                source = around[line, j]
-                for i in range(n):
-                    column[i + one] += size[source, band, i]
-            column[0], column[n + one] = column[n], column[1]
-            for i in range(n):
-                local[band, i] = column[i] + column[i + one] + column[i + one + one]
-        for band in range(p.shape[1]):
-            for i in range(n):
-                total[i] = -own * size[line, band, i]
-            for other in range(p.shape[1]):
-                share = mixing[band, other]
-                if share != 0:
-                    for i in range(n):
-                        total[i] += share * local[other, i]
-            high, low = top[band], floor[band]
-            for i in range(n):
-                value, old = p[line, band, i], limit[line, band, i]
-                new = high / (max(total[i], zero) + low)
-                clipped = min(max(value, -old), old)
-                p[line, band, i] = value - clipped + clipped * (new / old)
-                limit[line, band, i] = new
+            value, t = p[line, band, i], limit[line, band, i]
+            p[line, band, i] = value - min(max(value, -t), t)
+            limit[line, band, i] = least_limit

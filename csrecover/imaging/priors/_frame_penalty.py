@@ -10,13 +10,14 @@ import numpy as np
 
 from ..._checks import Array
 from .. import _fourier
+from ..lanes._vectors import LANES, aligned, padded
 from ..splitting._block import Penalty
 from ..splitting._threads import Team
 from . import _frame_loops as _loops
 from ._frame_weights import Weights
 from ._frames import Level, neighbouring_lines
 
-_MAX_UNROLLED = 40  # longer filters go to the loop as arrays, since unrolling them takes long to compile
+_LIFTED = 1e-20  # the threshold where there is no penalty. Not zero: reweighting divides by it.
 
 
 class FramePenalty(Penalty):
@@ -30,10 +31,10 @@ class FramePenalty(Penalty):
         lines, n = math.prod(shape[:-1]), shape[-1]
         self._mu = weights.mu.astype(dtype, order="C")
         self.mu = self._mu[:, None, :, None]
-        self.p = _aligned((channels, lines, bands, n), dtype)
-        self.limit = _aligned(self.p.shape, dtype)
-        self.limit[...] = (weights.initial / weights.mu).astype(dtype)[:, None, :, None]
-        self.pull = _aligned((channels, *shape), dtype)
+        self._p, self._limit = aligned((2, channels, lines, bands, padded(n)), dtype)
+        self.p, self.limit = self._p[..., :n], self._limit[..., :n]
+        self._limit[...] = (weights.initial / weights.mu).astype(dtype)[:, None, :, None]
+        self.pull = aligned((channels, *shape), dtype)
         self._sizes: Array | None = None
 
         axes = _fourier.frequencies(shape)
@@ -42,10 +43,13 @@ class FramePenalty(Penalty):
             approach = functools.reduce(np.multiply.outer, [level.approach(f) for f in axes])
             self.transfer = approach.astype(np.result_type(dtype, np.complex64))
 
-        across, taps = level.across().astype(dtype), np.arange(0, level.reach + 1, level.step)
-        rows = np.arange(across.shape[1])
-        self._bank = (neighbouring_lines(shape, taps), _fixed(rows), across, _fixed(taps), level.filters.astype(dtype))
-        sizes = [(len(rows), n), (n + level.reach,), (n + level.reach,), (len(across), n)]
+        across, taps = level.across(), np.arange(0, level.reach + 1, level.step)
+        room = padded(n) + padded(level.reach)
+        rows, parts = (room * np.arange(count) for count in (len(across), len(taps)))
+        filters = (np.ascontiguousarray(matrix, dtype) for matrix in (across.T, level.filters))
+        places = (tuple(each.tolist()) for each in (taps, rows, parts, parts - taps))
+        self._bank = (neighbouring_lines(shape, taps), *filters, *places)
+        sizes = [(across.shape[1], room), (len(across), room), (len(taps), room), (padded(n),)]
 
         # A line adds to the lines up to `reach` further along the first axis. Threads take strips of lines and
         # leave out the last ones of each, the seams, so that no two write to the same place.
@@ -53,7 +57,7 @@ class FramePenalty(Penalty):
         count = max(1, min(team.size, shape[0] // (4 * level.reach))) if len(shape) > 1 else 1
         edges = [lines // shape[0] * (shape[0] * k // count) for k in range(count)] + [lines]
         self._spans = list(itertools.pairwise(edges))
-        scratch = [tuple(_aligned(size, dtype) for size in sizes) for _ in range(count)]
+        scratch = [tuple(aligned(size, dtype) for size in sizes) for _ in range(count)]
         strips = list(zip(scratch, self._spans, strict=True))
         self._strips = [(space, start, stop - seam * (count > 1)) for space, (start, stop) in strips]
         self._seams = [(space, stop - seam, stop) for space, (_, stop) in strips if count > 1]
@@ -65,10 +69,11 @@ class FramePenalty(Penalty):
 
         def run(strip: tuple[Any, int, int]) -> float:
             scratch, start, stop = strip
-            states = zip(source, target, zip(self.p, self.limit, self._mu, strict=True), strict=True)
-            return sum(
-                _loops.frame_step(*state, self._bank, scratch, self._real(alpha), start, stop) for state in states
-            )
+            squares = scratch[-1]
+            squares.fill(0)
+            for state in zip(source, target, zip(self._p, self._limit, self._mu, strict=True), strict=True):
+                _loops.frame_step(*state, self._bank, scratch, self._real(alpha), start, stop)
+            return float(squares[: x.shape[-1]].sum(dtype=float))
 
         return sum(self._team.map(run, self._strips)) + sum(map(run, self._seams))
 
@@ -76,10 +81,10 @@ class FramePenalty(Penalty):
         """Set the weights from the present coefficients: light where they are large, heavy where they are small."""
         weights, real = self._weights, self._real
         if self._sizes is None:
-            self._sizes = _aligned(self.p.shape[1:], real)
-        sizes, (bands, n) = self._sizes, self.p.shape[2:]
+            self._sizes = aligned(self._p.shape[1:], real)
+        sizes, (bands, width) = self._sizes, self._p.shape[2:]
         around = neighbouring_lines(self._shape, np.arange(-1, 2))
-        mixing = (weights.mixing / (3 * around.shape[1])).astype(real)
+        mixing = (weights.mixing / (3 * around.shape[1])).astype(real, order="C")
         tops, floors, shares = (
             array.astype(real, order="C") for array in (weights.top / weights.mu, weights.floor, weights.shares)
         )
@@ -87,12 +92,16 @@ class FramePenalty(Penalty):
         strengths = np.broadcast_to(strength, len(self.p)).astype(real)
 
         def measure(k: int, span: tuple[int, int]) -> None:
-            _loops.magnitudes(self.p, self.limit, shares[k], real(1 - weights.ignored), sizes, *span)
+            _loops.magnitudes(self._p, self._limit, shares[k], real(1 - weights.ignored), sizes, *span)
 
         def update(k: int, span: tuple[int, int]) -> None:
-            rule = (mixing, real(weights.own), strengths[k] * tops[k], floors[k])
-            scratch = (_aligned((n + 2,), real), _aligned((bands, n), real), _aligned((n,), real))
-            _loops.reweight(sizes, self.p[k], self.limit[k], around, rule, scratch, *span)
+            rule = (self._shape[-1], mixing, real(weights.own), strengths[k] * tops[k], floors[k])
+            scratch = (
+                aligned([width + 2 * LANES], real),
+                aligned([bands, width], real),
+                tuple(range(0, bands * width, width)),
+            )
+            _loops.reweight(sizes, self._p[k], self._limit[k], around, rule, scratch, *span)
 
         for k in range(len(self.p)):  # An update leaves the coefficients, which later channels read, as they were.
             self._team.map(functools.partial(measure, k), self._spans)
@@ -102,18 +111,5 @@ class FramePenalty(Penalty):
         centre = (self._level.filters.shape[1] - 1) * (2 * self._level.step - 1) // 2
         outside = np.roll(~region, -centre, range(region.ndim)).reshape(-1, region.shape[-1])
         lines, places = np.nonzero(outside)
-        p, limit = self.p[:, lines, :, places], self.limit[:, lines, :, places]
-        self.p[:, lines, :, places] = p - np.clip(p, -limit, limit)
-        self.limit[:, lines, :, places] = 1e-20  # Not zero: reweighting divides by it.
-
-
-def _fixed(values: Array) -> Any:
-    return tuple(values.tolist()) if len(values) <= _MAX_UNROLLED else values
-
-
-def _aligned(shape: Sequence[int], dtype: type) -> Array:
-    """Zeros that start on a cache line, which makes the loops a sixth faster."""
-    size = math.prod(shape) * np.dtype(dtype).itemsize
-    memory = np.zeros(size + 64, np.uint8)
-    start = -memory.ctypes.data % 64
-    return memory[start : start + size].view(dtype).reshape(shape)
+        for p, limit in zip(self._p, self._limit, strict=True):
+            _loops.lift(p, limit, lines.copy(), places.copy(), self._real(_LIFTED))

@@ -85,4 +85,4 @@ def neighbouring_lines(shape: Sequence[int], offsets: Array) -> Array:
     for size in shape[:-1]:
         shifted = (np.arange(size)[:, None] + offsets) % size
         table = (size * table[:, None, :, None] + shifted[:, None, :]).reshape(len(table) * size, -1)
-    return table.astype(np.uintp)
+    return table

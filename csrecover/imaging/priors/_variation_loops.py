@@ -1,4 +1,4 @@
-"""The compiled pass of total variation. It keeps the habits of `_frame_loops`."""
+"""The compiled pass of total variation. Its indices are unsigned, as in `_frame_loops`."""
 
 import math
 from typing import Any

@@ -32,6 +32,7 @@ SETTINGS = {
     "distributed.worker.memory.target": False,
     "distributed.worker.memory.spill": False,
     "distributed.worker.memory.pause": False,  # A worker that holds no chunks would never resume.
+    "distributed.worker.profile.enabled": False,  # Its samples take some hundreds of MB in a long run.
 }
 
 

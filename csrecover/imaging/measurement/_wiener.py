@@ -7,6 +7,7 @@ from .. import _fourier
 from .._fitted import FITTED
 from .._units import Units
 from ..calibration._spectrum import falloff
+from ._slabs import likely_margin, picture_within
 
 _GRADIENT_STEPS = 10
 _LEAST_PRECISION = 2e-4  # bounds the preconditioner at the lowest frequencies
@@ -15,9 +16,10 @@ _LEAST_PRECISION = 2e-4  # bounds the preconditioner at the lowest frequencies
 def wiener_start(b: Array, missing: Array | None, K: Array, amplitudes: Array, workers: int = 1) -> Array:
     """`b` lies on the grid and has unit noise. Where it is `missing` it holds a first guess."""
     prior = _prior(amplitudes, b)
+    covariance = prior * _fourier.power(K) + 1
     if missing is not None:
-        b = filled(b, missing, K, amplitudes, workers)
-    return _filtered(b, K.conj() * (prior / (prior * _fourier.power(K) + 1)), workers)
+        b = _most_likely(b, missing, covariance, workers)
+    return _filtered(b, K.conj() * (prior / covariance), workers)
 
 
 def filled(b: Array, missing: Array, K: Array, amplitudes: Array, workers: int) -> Array:
@@ -53,10 +55,17 @@ def _filtered(b: Array, multiplier: Array, workers: int) -> Array:
 
 
 def _most_likely(b: Array, missing: Array, covariance: Array, workers: int) -> Array:
-    """Move the `missing` pixels towards the minimum of bᵀC⁻¹b, by conjugate gradients preconditioned with C.
+    """Move the `missing` pixels towards the minimum of bᵀC⁻¹b.
 
     A plain guess at a margin disagrees with the blur, and the filter would spread that as ringing over the picture.
     """
+    if b.ndim > 2 and missing.size == b[0].size and (picture := picture_within(missing.reshape(b.shape[1:]))):
+        return likely_margin(b, picture, 1 / covariance)
+    return _by_conjugate_gradients(b, missing, covariance, workers)
+
+
+def _by_conjugate_gradients(b: Array, missing: Array, covariance: Array, workers: int) -> Array:
+    """Preconditioned with C."""
     where, spatial = missing.astype(b.dtype), tuple(range(1, b.ndim))
 
     def apply(multiplier: Array, x: Array) -> Array:

@@ -138,6 +138,18 @@ def test_striped_cloth_stays_out_of_the_kernel(scene):
         assert match(cs.estimate_psf(blurred(scene + cloth, HOOK), 15), HOOK) > 0.93
 
 
+def test_a_width_that_is_read_beside_striped_cloth_warns(scene):
+    rows, columns = np.indices(scene.shape)
+    cloth = 40 * np.sin(1.5 * columns) * (rows > 80)
+    with pytest.warns(UserWarning, match="regular texture"):
+        cs.estimate_psf(blurred(scene + cloth, cs.psf.gaussian(1)), start=cs.psf.gaussian(1.25))
+
+
+def test_an_estimate_far_from_its_start_warns(scene):
+    with pytest.warns(UserWarning, match="times as long as the start"):
+        cs.estimate_psf(blurred(scene, cs.psf.disk(4)), 15, start=cs.psf.gaussian(0.9))
+
+
 def test_a_burnt_photograph_warns(sharp):
     with pytest.warns(UserWarning, match="of the picture is clipped"):
         cs.estimate_psf(blurred(1.5 * sharp, HOOK).clip(0, 255), 13, photo=True)

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from ..._checks import Array
 from ._candidates import Contest
 from ._kernels import likeness, moments
 
@@ -14,6 +15,7 @@ _ONE_WAY = 0.05  # of variety
 _IDLE, _SHARPER = 0.1, 0.14  # the fall in log density that sharp pictures stay under, and that right kernels exceed
 _SOFT, _SLIGHT = 0.9, 1.5  # pixels. Sharp photographs have edges up to the first width.
 _WIDE = 2.0  # pixels
+_FAR = 1.7  # times the length of a start
 _DEEP = 0.06  # Valleys that improve the spectrum's fit by this much vouch for a shape.
 _RELATED, _AGREED = 0.6, 0.9  # of likeness
 
@@ -37,7 +39,7 @@ def doubt(contest: Contest, sharp: bool) -> str:
     if sharp:
         wide = _width(contest) > _SLIGHT and contest.view.texture is None
         return f"no kernel sharpens the picture's edges, so it is taken to be sharp; if it is not, {_REMEDY}" * wide
-    if contest.view.texture is not None and not best.shape:
+    if contest.view.texture is not None and not _has_valleys(contest):
         return "regular texture covers much of the picture, so the estimated kernel is rough: try a part without it"
     if contest.sharpening < _SHARPER and not _has_valleys(contest):
         return f"the estimated kernel hardly sharpens the picture's edges, and may be wrong: {_REMEDY}"
@@ -55,9 +57,20 @@ def softness(contest: Contest, zoom: float) -> str:
     return "the estimate is a wide Gaussian, which may be the scene's own softness: if you know the blur, give a start"
 
 
+def strayed(kernel: Array, start: Array) -> str:
+    """A `start` is roughly right. An estimate that is much wider may have taken the scene's own pattern for blur."""
+    if (ratio := _length(kernel) / max(_length(start), _SOFT)) < _FAR:
+        return ""
+    return f"the estimated kernel is {ratio:.1f} times as long as the start, so one of the two is wrong: try both"
+
+
 def _width(contest: Contest) -> float:
-    """The kernel's standard deviation along its longest axis."""
-    return math.sqrt(max(np.linalg.eigvalsh(moments(contest.best.kernel)[1])[-1], 0))
+    return _length(contest.best.kernel)
+
+
+def _length(kernel: Array) -> float:
+    """The standard deviation along the longest axis."""
+    return math.sqrt(max(np.linalg.eigvalsh(moments(kernel)[1])[-1], 0))
 
 
 def _has_valleys(contest: Contest) -> bool:

@@ -18,7 +18,6 @@ from ._tuning import TUNING, Refinement, Tuning
 from ._view import View
 
 _RATIO = 2**0.5  # between scales
-_BRIDGING = 0, 6  # the fine rounds before which gaps are bridged; the picture then keeps or drops each bridge
 _COARSEST = 5.5  # the kernel's side there
 _ITERATIONS = 8  # of DPPM in each kernel step
 
@@ -29,7 +28,7 @@ class Plan(NamedTuple):
     unbiased: int = 0  # In this many last rounds, entries that are lit pay no penalty.
 
 
-COARSE, FINE, ENLARGED = Plan(10), Plan(16, (0, 6), 4), Plan(6, (), 2)
+COARSE, FINE, WINNER, ENLARGED = Plan(10), Plan(16, (0, 6), 4), Plan(28, (0, 6, 12), 8), Plan(6, (), 2)
 
 Stage = tuple[float, Callable[[View, Array], Array]]  # a zoom, and what improves the kernel there
 

@@ -1,7 +1,7 @@
 """The whole search: room for the kernel, the candidates at a working scale, the choice, and its last refinement."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from ..._checks import Array
 from . import _free, _shapes
 from ._belief import Belief
 from ._candidates import Candidate, Contest
-from ._doubts import doubt, is_sharp, softness
+from ._doubts import doubt, is_sharp, softness, strayed
 from ._kernels import boxed, centred, extent, odd, thinned, zoomed
 from ._picture import Picture
 from ._size import choose_size, largest_size
@@ -40,17 +40,17 @@ def search(picture: Picture, size: int | None, start: Array | None) -> Estimate:
             break
         room = min(odd(_GROWTH * room), largest)
     sharp = start is None and zoom == 1 and is_sharp(contest)
-    doubts = tuple(
-        filter(None, [doubt(contest, sharp) or ("" if sharp or start is not None else softness(contest, zoom))])
-    )
+    sign = doubt(contest, sharp)
     if sharp:
-        return Estimate(np.ones((1, 1)), "none", doubts)
-    if cramped and not doubts:
-        doubts = (f"the estimated kernel fills its {room} pixels, and may be cut off: give a larger size",)
-    kernel, shape = _at_full_scale(
-        picture, best, zoom, room, math.inf if start is not None else _LENS[contest.view.texture is not None]
-    )
-    return Estimate(centred(kernel), str(shape or "of free form"), doubts)
+        return Estimate(np.ones((1, 1)), "none", (sign,) if sign else ())
+    if best.shape is None and zoom == 1:
+        best = replace(best, kernel=boxed(_free.refined(contest.view, best.kernel, plan=_free.WINNER)))
+    lens = math.inf if start is not None else _LENS[contest.view.texture is not None]
+    kernel, shape = _at_full_scale(picture, best, zoom, room, lens)
+    sign = sign or (softness(contest, zoom) if start is None else strayed(kernel, start))
+    if cramped and not sign:
+        sign = f"the estimated kernel fills its {room} pixels, and may be cut off: give a larger size"
+    return Estimate(centred(kernel), str(shape or "of free form"), (sign,) if sign else ())
 
 
 def _at_full_scale(

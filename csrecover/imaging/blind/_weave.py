@@ -17,7 +17,7 @@ _LOWEST, _FINE = 4, 6  # cycles across a patch. Only fine texture is proof: move
 _PROOF, _PEAK, _SKIRT = 10.0, 3.0, 0.3
 _NOISE = 10.0, 3.0  # times its power, for a peak and for its surroundings
 _NEIGHBOURS = 3  # Texture shows in this many of 3×3 patches.
-_WOVEN = 0.04  # With a smaller share of the gradients' power proved to be texture, the picture is left alone.
+_WOVEN = 0.01  # With a smaller share of the gradients' power proved to be texture, the picture is left alone.
 
 
 def weave(crops: Array, noise: float) -> Array | None:

@@ -30,7 +30,15 @@ def test_tiles_leave_no_seam(camera, boundary):
 def test_large_pictures_are_tiled_unasked(camera, monkeypatch):
     monkeypatch.setattr(_tiles, "_MAX_UNTILED", 200 * 200)
     monkeypatch.setitem(_tiles._TILE_SIDE, 2, 200)
-    assert cs.deblur(camera, KERNEL, noise=5).tiles == 4
+    assert cs.deblur(cs.blur(camera, cs.psf.box(3), noise=2, seed=0), cs.psf.box(3)).tiles == 4
+
+
+def test_a_picture_stays_whole_if_tiles_would_be_mostly_overlap(camera, monkeypatch):
+    monkeypatch.setattr(_tiles, "_MAX_UNTILED", 200 * 200)
+    monkeypatch.setitem(_tiles._TILE_SIDE, 2, 200)
+    kernel = cs.psf.disk(7)
+    b = cs.blur(camera, kernel, noise=2, seed=0)
+    assert [cs.deblur(b, kernel, tile=tile).tiles for tile in (None, 128)] == [1, 4]
 
 
 def test_a_small_subject_in_a_large_empty_picture(sharp):

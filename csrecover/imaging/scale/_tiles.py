@@ -17,6 +17,8 @@ from ..calibration._crops import Piece
 from ._piece import restore
 
 _MAX_UNTILED = 1_500_000  # pixels times channels; the solver takes about 200 bytes for each
+# A picture stays whole if overlaps would multiply the work by the first, and it takes the memory of so many tiles.
+_WASTE, _WHOLE_IN_TILES = 2.0, 4
 _DOUBTFUL_SHARE = 0.25  # of the tiles; a wrong kernel shows in most of those that have any detail
 _TILE_SIDE = {1: 2**18, 2: 600, 3: 128}  # with the overlaps
 
@@ -43,7 +45,11 @@ class Tiling:
                     break
             sizes.append((side,) * (count - 1) + (size - (count - 1) * side,))
         used = (halo if len(parts) > 1 else 0 for halo, parts in zip(halos, sizes, strict=True))
-        return cls(tuple(sizes), tuple(used), request.boundary)
+        tiled = cls(tuple(sizes), tuple(used), request.boundary)
+        whole = cls(tuple((size,) for size in shape), (0,) * len(shape), request.boundary)
+        each, at_once = (option.load(request.kernel.shape) for option in (tiled, whole))
+        wasteful = each * len(tiled.places) >= _WASTE * at_once and at_once <= _WHOLE_IN_TILES * each
+        return whole if tile is None and wasteful else tiled
 
     @property
     def places(self) -> list[tuple[int, ...]]:

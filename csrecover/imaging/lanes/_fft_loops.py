@@ -5,14 +5,14 @@ the two before and after a forward transform gives the inverse one. The last bat
 """
 
 from ..._checks import Array
-from ..._jit import compiled
+from ..._jit import compiled_in_place
 from ._butterfly import butterfly
 from ._vectors import LANES, load, store, transpose, unzipped, zipped
 
 PAIR = 2 * LANES
 
 
-@compiled
+@compiled_in_place
 def _transform(z: Array, n: int, radices: Array, twiddles: Array) -> None:
     """In place, by decimation in frequency, which leaves the results out of order."""
     span, first = n * PAIR, 0
@@ -38,7 +38,7 @@ def _transform(z: Array, n: int, radices: Array, twiddles: Array) -> None:
         span, first = stride, t
 
 
-@compiled
+@compiled_in_place
 def columns(data: Array, n: int, width: int, back: bool, plan: tuple[Array, Array, Array], z: Array) -> None:
     """Transform, in place, the columns of each of a stack of complex matrices with n rows of `width` real numbers."""
     radices, twiddles, order = plan
@@ -63,7 +63,7 @@ def columns(data: Array, n: int, width: int, back: bool, plan: tuple[Array, Arra
                 store(data, start + k * width + LANES, b)
 
 
-@compiled
+@compiled_in_place
 def rows_forward(x: Array, out: Array, n: int, plan: tuple[Array, Array, Array], z: Array) -> None:
     """The half spectra of real rows. A batch takes sixteen of them as its real parts, and sixteen as imaginary."""
     radices, twiddles, order = plan
@@ -90,7 +90,7 @@ def rows_forward(x: Array, out: Array, n: int, plan: tuple[Array, Array, Array],
                 transpose(z, a + (part * width + k) * LANES, LANES, out, row * width + k, width)
 
 
-@compiled
+@compiled_in_place
 def rows_back(spectra: Array, out: Array, n: int, scale: float, plan: tuple[Array, Array, Array], z: Array) -> None:
     """The inverse of `rows_forward`, times n · `scale`."""
     radices, twiddles, order = plan

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import fft
 
 from ..._checks import Array
-from ..._jit import compiled
+from ..._jit import compiled_in_place
 from .. import _fourier
 
 _RIDGE = 1e-5  # Single precision knows the Toeplitz matrices no better.
@@ -39,7 +39,7 @@ def likely_margin(b: Array, picture: Sequence[int], precision: Array) -> Array:
     for axis in axes + axes[:-1]:
         slab, gradient = (np.moveaxis(x, axis, 0)[picture[axis - 1] :] for x in (b, _fourier.convolve(b, precision)))
         step = _spectra(gradient)
-        _solve_toeplitz(*(x.reshape(len(x), -1) for x in (matrices[axis], step)), _RIDGE)
+        _solve_toeplitz(*(x.reshape(len(x), -1) for x in (matrices[axis], step)), *np.empty((3, len(step)), complex))
         slab -= fft.irfftn(step.astype(kind), slab.shape[2:], range(2, b.ndim))
     b += mean
     return b
@@ -49,23 +49,25 @@ def _spectra(slab: Array) -> Array:
     return np.ascontiguousarray(fft.rfftn(slab, axes=range(2, slab.ndim)), complex)
 
 
-@compiled
-def _solve_toeplitz(t: Array, g: Array, ridge: float) -> None:
-    """Levinson's recursion. Each column of `t` is the first of a Hermitian matrix; that of `g` becomes its solution."""
+@compiled_in_place
+def _solve_toeplitz(t: Array, g: Array, a: Array, x: Array, column: Array) -> None:
+    """Levinson's recursion. Each column of `t` is the first of a Hermitian matrix; that of `g` becomes its solution.
+
+    The rest is scratch.
+    """
     size, count = t.shape
-    a, x, column = np.empty(size, np.complex128), np.empty(size, np.complex128), np.empty(size, np.complex128)
     for k in range(count):
         for m in range(size):
             column[m] = t[m, k]
-        error = column[0].real + ridge
-        a[0], x[0] = 1, g[0, k] / error
+        error = column[0].real + _RIDGE
+        a[0], x[0] = 1, g[0, k] * (1 / error)
         for m in range(1, size):
             turn, rest = 0j, g[m, k]
             for j in range(m):
                 turn -= column[m - j] * a[j]
                 rest -= column[m - j] * x[j]
             turn *= 1 / error
-            error *= 1 - (turn.real**2 + turn.imag**2)
+            error *= 1 - (turn.real * turn.real + turn.imag * turn.imag)
             a[m] = x[m] = 0
             for j in range(m // 2 + 1):
                 a[j], a[m - j] = a[j] + turn * a[m - j].conjugate(), a[m - j] + turn * a[j].conjugate()

@@ -9,7 +9,7 @@ from typing import Any
 import numba
 
 from ..._checks import Array
-from ..._jit import compiled
+from ..._jit import compiled_in_place
 from ..lanes._vectors import (
     LANES,
     greatest,
@@ -30,7 +30,7 @@ _AHEAD = 1024  # numbers. The processor would not fetch so many streams in time 
 uintp: Any = numba.uintp  # Such indices spare Numba's test for negative ones, so that plain loops vectorise.
 
 
-@compiled
+@compiled_in_place
 def frame_step(x: Array, out: Array, state: Any, bank: Any, scratch: Any, alpha: Any, start: int, stop: int) -> None:
     """One step on the frame coefficients of lines `start` to `stop`. It adds mu G² to `squares`, by position.
 
@@ -92,7 +92,7 @@ def frame_step(x: Array, out: Array, state: Any, bank: Any, scratch: Any, alpha:
                 out[target, u] += window[j, u]
 
 
-@compiled
+@compiled_in_place
 def magnitudes(p: Array, limit: Array, shares: Array, part: Any, out: Array, start: int, stop: int) -> None:
     """out = Σₖ shares[k] (|p[k]| − part · min(|p[k]|, limit[k])) over the channels k, on lines `start` to `stop`.
 
@@ -112,7 +112,7 @@ def magnitudes(p: Array, limit: Array, shares: Array, part: Any, out: Array, sta
         store(out, i, total)
 
 
-@compiled
+@compiled_in_place
 def reweight(
     size: Array, p: Array, limit: Array, around: Array, rule: Any, scratch: Any, start: int, stop: int
 ) -> None:
@@ -153,7 +153,7 @@ def reweight(
                 store(limit, place, old * ratio)
 
 
-@compiled
+@compiled_in_place
 def lift(p: Array, limit: Array, lines: Array, places: Array, least_limit: Any) -> None:
     """Set the thresholds of all bands at these lines and places to `least_limit`, and keep soft(p, limit)."""
     for k in range(len(lines)):

@@ -11,7 +11,7 @@ import numpy as np
 from .. import psf
 from .._checks import Array
 from ..files._read import load_dense, split_name
-from ..imaging._layout import check_kernels
+from ..imaging._input import check_kernels
 
 _USAGE = {"gaussian": "gaussian:1.6", "box": "box:9", "disk": "disk:4", "motion": "motion:15,30"}
 _MOST_NUMBERS = {"gaussian": 3, "box": 3, "disk": 1, "motion": 2}

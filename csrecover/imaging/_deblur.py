@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 
 from .._checks import Array, choice, integer, number, numeric, optional_callable
 from .._result import warn_doubtful, warn_stopped_short
-from ._layout import BOUNDARIES, Layout, check_kernels, check_mask, check_values
+from ._input import check_kernels, check_mask, check_values
+from ._layout import BOUNDARIES, Layout
 from ._request import Request, check_nonlocal, check_sensor, check_weights
 from ._result import DeblurResult
 from .calibration._alpha import alpha_doubts

@@ -7,7 +7,8 @@ from numpy.typing import ArrayLike
 
 from .._checks import Array, finite_array, integer, numeric, require_finite
 from .._result import warn_doubtful
-from ._layout import MAX_CHANNELS, check_kernel
+from ._input import check_kernel
+from ._layout import MAX_CHANNELS
 from .blind._kernels import centred, extent, odd
 from .blind._picture import Picture
 from .blind._search import Estimate, search

@@ -16,8 +16,9 @@ from ..operators._base import Shape, as_shape
 from ..operators._linear_map import LinearMap, as_linear_map, check_data
 from ._grid import Grid
 from ._layout import MAX_CHANNELS
+from ._outcome import verdict, with_doubts
 from ._request import Options, check_nonlocal, check_weights
-from ._result import ReconstructionResult, verdict, with_doubts
+from ._result import ReconstructionResult
 from ._rounds import TOL, Run, as_stated, from_the_data
 from .measurement._sensing import Sensing
 from .measurement.rows import balance

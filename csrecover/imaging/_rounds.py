@@ -9,8 +9,8 @@ from scipy import linalg
 from .._checks import Array
 from ..monotone import Monitor
 from ._fitted import FITTED
+from ._outcome import Outcome
 from ._request import Options
-from ._result import Outcome
 from .calibration._doubts import doubts
 from .calibration._held_out import folds, search_noise, weakest
 from .calibration._operator import calibrate, faint_noise, spare_noise

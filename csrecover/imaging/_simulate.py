@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 from .._checks import Array, choice, number, numeric
 from . import _fourier
 from ._grid import Grid
-from ._layout import BOUNDARIES, Layout, check_kernels, check_values, result_dtype
+from ._input import check_kernels, check_values
+from ._layout import BOUNDARIES, Layout, result_dtype
 from ._request import check_sensor
 from .sensors import _srgb
 

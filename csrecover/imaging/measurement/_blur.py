@@ -22,6 +22,7 @@ from ._margin import may_fill, refilled
 from ._poisson import poisson_term
 from ._start import start_and_glare
 from ._texture import texture_left
+from ._varying_noise import noise_in_result
 from ._wiener import filled, wiener_start
 
 _DATA_TERMS = {"gaussian": gaussian_term, "poisson": poisson_term}
@@ -54,7 +55,7 @@ def blurred(
     variance: Array | float = 1.0
     if reading.noise is not None:
         variance = grid.extend(np.square(np.moveaxis(reading.noise, -1, 0) / units.scale).astype(dtype))
-        noise = _noise_in_result(variance, kernel, units.rotation)
+        noise = noise_in_result(variance, kernel, units.rotation)
     if glare is not None:  # The shape of a light is not known, so neither is what it adds to its rim.
         variance = variance + np.square(FITTED["glare"] * glare)
     if isinstance(variance, np.ndarray):
@@ -113,12 +114,3 @@ def _black(reading: Reading, request: Request, chosen: Calibration) -> Array | N
         # Where photon noise would vanish there is no light. That level is not well known, so go as far again.
         levels.append(darkest if chosen.on_background else np.minimum(darkest, sensor.dark - 2 * sensor.span))
     return np.max(levels, axis=0) if levels else None
-
-
-def _noise_in_result(variance: Array, kernel: Array, rotation: Array) -> Array:
-    """Each pixel of the result draws on all that its light fell on. `variance` has the picture's own channels."""
-    variance = np.einsum("kc,c...->k...", np.square(rotation).astype(variance.dtype), variance)
-    spread = _fourier.transfer(
-        (np.abs(kernel) / np.abs(kernel).sum()).astype(variance.dtype), variance.shape[1:]
-    ).conj()
-    return np.sqrt(np.maximum(_fourier.convolve(variance, spread), variance.min()))

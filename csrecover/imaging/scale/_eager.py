@@ -11,8 +11,9 @@ import numpy as np
 from ..._checks import Array
 from ...monotone import Monitor, asks_to_stop, progress_bar, shows_progress
 from .._layout import Layout, result_dtype
+from .._outcome import Outcome, verdict, with_doubts
 from .._request import Request
-from .._result import DeblurResult, Outcome, verdict, with_doubts
+from .._result import DeblurResult
 from ..calibration._blur import Calibration
 from ..calibration._crops import Piece, crops
 from ..splitting._threads import available_threads

@@ -11,9 +11,11 @@ import numpy as np
 from ..._checks import Array, numeric, require_unmasked
 from ..._result import warn_doubtful, warn_stopped_short
 from ...monotone import Monitor
-from .._layout import Layout, check_mask, check_values, result_dtype
+from .._input import check_mask, check_values
+from .._layout import Layout, result_dtype
+from .._outcome import Outcome, verdict, with_doubts
 from .._request import Request
-from .._result import DeblurResult, Outcome, verdict, with_doubts
+from .._result import DeblurResult
 from ..calibration._blur import Calibration
 from ..calibration._crops import Piece, crops
 from ._choice import choose

@@ -10,8 +10,8 @@ from ..._checks import Array
 from ...monotone import Monitor
 from .. import _fourier
 from .._grid import Sides
+from .._outcome import Outcome
 from .._request import Request
-from .._result import Outcome
 from ..calibration._blur import Calibration
 from ..calibration._crops import Piece
 from ..calibration._result_doubts import MISFITS, RINGS, RINGS_IN_STACK, misfits, rings

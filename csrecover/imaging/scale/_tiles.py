@@ -10,8 +10,8 @@ import numpy as np
 
 from ..._checks import Array
 from ...monotone import Monitor
+from .._outcome import Outcome
 from .._request import Request
-from .._result import Outcome
 from ..calibration._blur import Calibration
 from ..calibration._crops import Piece
 from ._piece import restore

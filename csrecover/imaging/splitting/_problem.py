@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from ..._checks import Array
 from ...monotone import Monitor
 from .. import _fourier
+from .._outcome import Outcome
 from .._request import Options
-from .._result import Outcome
 from ._block import Block, Penalty
 from ._state import State
 from ._system import Iterate, iterates

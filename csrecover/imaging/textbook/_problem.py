@@ -10,7 +10,6 @@ from .. import _fourier
 from .._grid import Grid
 from ..calibration._crops import Piece
 from ..calibration._holes import fill_holes
-from ..splitting._block import Block
 from ._basis import WaveletBasis
 
 
@@ -66,64 +65,13 @@ class Textbook:
         """The objective at `c`, and a lower bound on its minimum from the residual of any `x` on the grid."""
         misfit = self.forward(c)
         misfit -= self.b
-        objective = _dot(misfit, misfit) / 2 + lam * float(np.abs(c).sum())
+        objective = dot(misfit, misfit) / 2 + lam * float(np.abs(c).sum())
         r = np.subtract(self.b, self.observe(x), out=misfit)
-        rr, rb, steepest = _dot(r, r), _dot(r, self.b), float(np.abs(self.adjoint(r)).max())
+        rr, rb, steepest = dot(r, r), dot(r, self.b), float(np.abs(self.adjoint(r)).max())
         # The dual value s·rb − s²·rr/2 holds for any s with |s|·‖Aᵀr‖∞ ≤ lam.
         s = min(abs(rb) / rr, lam / steepest if steepest else math.inf) if rr else 0.0
         return objective, s * abs(rb) - s * s * rr / 2
 
 
-class BasisPenalty(Block):
-    """lam ‖c‖₁ for x = S c.
-
-    S Sᵀ = I, but SᵀS need not be, since the basis pads awkward sizes. The coefficients nearest to v = 2c − p that
-    give x are v + Sᵀ(x − S v), and those stand for L x. Mirrored margins are extra coefficients with no penalty.
-    """
-
-    mu: float
-
-    def __init__(self, problem: Textbook, lam: float, mu: float) -> None:
-        self._problem, self._limit = problem, lam / mu
-        self.mu = self.energy = mu
-        self._margin = ~problem.grid.unmirrored()
-        self._count = problem.unknowns
-        self.p = np.zeros(self._count + len(problem.b) * np.count_nonzero(self._margin))
-        self._clipped, self._reflected = np.zeros((2, len(self.p)))
-        self._image, self.pull = np.zeros((2, *problem.b.shape))
-
-    @property
-    def coefficients(self) -> Array:
-        return (self.p - self._clipped)[: self._count]
-
-    def step(self, x: Array, alpha: float) -> float:
-        squares = 0.0
-        if alpha:
-            G = self._analyse(np.subtract(self._image, x, out=self._image))
-            G += self._clipped
-            squares = self.mu * _dot(G, G)
-            G *= alpha
-            self.p -= G
-        np.clip(self.p[: self._count], -self._limit, self._limit, out=self._clipped[: self._count])
-        np.subtract(self.p, self._clipped, out=self._reflected)
-        self._reflected -= self._clipped
-        self._image[...] = self._synthesise(self._reflected)
-        np.multiply(self._image, self.mu, out=self.pull)
-        return squares
-
-    def _analyse(self, x: Array) -> Array:
-        problem = self._problem
-        if not problem.grid.has_mirror:
-            return problem.basis.analyse(x)
-        return np.concatenate([problem.basis.analyse(x[problem.grid.inside]), x[:, self._margin]], axis=None)
-
-    def _synthesise(self, v: Array) -> Array:
-        x = self._problem.basis.synthesise(v[: self._count])
-        if self._problem.grid.has_mirror:
-            x = self._problem.grid.embed(x)
-            x[:, self._margin] = v[self._count :].reshape(len(x), -1)
-        return x
-
-
-def _dot(x: Array, y: Array) -> float:
+def dot(x: Array, y: Array) -> float:
     return float(np.einsum("i,i", x.reshape(-1), y.reshape(-1)))

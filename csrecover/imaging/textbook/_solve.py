@@ -7,8 +7,8 @@ import numpy as np
 from ..._checks import Array
 from ...monotone import Monitor
 from .. import _fourier
+from .._outcome import Outcome
 from .._request import Request
-from .._result import Outcome
 from .._units import Units
 from ..calibration._blur import Calibration
 from ..calibration._crops import Piece
@@ -17,7 +17,8 @@ from ..measurement._gaussian import GaussianData
 from ..splitting._block import Block
 from ..splitting._state import State
 from ..splitting._system import iterates
-from ._problem import BasisPenalty, Textbook
+from ._penalty import BasisPenalty
+from ._problem import Textbook
 
 _WAVELET = "db2"
 _PRODUCTS_PER_EVALUATION = 2  # a transform each way and an FFT pair, as in one A and one Aᵀ

@@ -12,6 +12,7 @@ from ..operators import dct, wavelet
 from ..operators._adjoint import require_adjoint
 from ..operators._base import as_shape
 from ..operators._linear_map import LinearMap, MatrixMap, OperatorMap, as_linear_map, check_data
+from ._composed import Composed, compose, makes_real_of_complex
 from ._joint import JointMap
 from ._problem import Problem
 from ._structure import check_groups, check_weights
@@ -45,7 +46,7 @@ def describe(
     real, columns = bool(real or nonneg), np.ascontiguousarray(data.reshape(m, -1).T)
     if real and W is not None and W.is_complex:
         raise ValueError("real cannot be combined with a complex basis: it would bind the coefficients, not the signal")
-    if real and W is not None and _makes_real_of_complex(W):
+    if real and W is not None and makes_real_of_complex(W):
         real = False  # The signal is real already, and its coefficients must stay complex.
     stacked = False
     if linear.matrix is not None:
@@ -58,7 +59,7 @@ def describe(
         # A ridge holds the free entries itself, and would not be ‖x‖² in other variables.
         free = None if ridge else change_of_variables(linear, w, bool(nonneg), real)
     if free is not None:
-        linear = _compose(linear, MatrixMap(free.to_user))
+        linear = compose(linear, MatrixMap(free.to_user))
         change = free if change is None else Change(change.to_user @ free.to_user, free.to_solver @ change.to_solver)
     width = len(columns) if joint and data.ndim == 2 else 0
     if width:
@@ -79,8 +80,8 @@ def _without_excluded(
     pick = sparse.csr_array((np.ones(kept.size), (kept, np.arange(kept.size))), shape=(w.size, max(kept.size, 1)))
     change = Change(pick, sparse.csr_array(pick.T))
     if kept.size == 0:
-        return _compose(A, MatrixMap(pick)), np.ones(1), None, change
-    A = _Composed(A, MatrixMap(pick)) if A.matrix is None else as_linear_map("A", A.matrix[:, kept])
+        return compose(A, MatrixMap(pick)), np.ones(1), None, change
+    A = Composed(A, MatrixMap(pick)) if A.matrix is None else as_linear_map("A", A.matrix[:, kept])
     return A, w[kept], None if labels is None else np.unique(labels[kept], return_inverse=True)[1], change
 
 
@@ -102,11 +103,7 @@ def _with_basis(A: LinearMap, basis: Any, dims: tuple[int, ...]) -> tuple[Linear
     if isinstance(W, OperatorMap):
         y = np.random.default_rng(1).standard_normal(W.shape[0]).astype(W.probe[1].dtype)
         require_adjoint(W, *W.probe, y, W.adjoint(y))
-    return _compose(A, W), W
-
-
-def _compose(A: LinearMap, W: LinearMap) -> LinearMap:
-    return _Composed(A, W) if A.matrix is None or W.matrix is None else as_linear_map("A", A.matrix @ W.matrix)
+    return compose(A, W), W
 
 
 def _in_one_field(A: LinearMap, columns: Array, real: bool) -> tuple[LinearMap, Array]:
@@ -117,32 +114,3 @@ def _in_one_field(A: LinearMap, columns: Array, real: bool) -> tuple[LinearMap, 
         return MatrixMap(A.matrix.astype(complex, copy=False)), columns
     stack = sparse.vstack if sparse.issparse(A.matrix) else np.vstack
     return as_linear_map("A", stack([A.matrix.real, A.matrix.imag])), np.hstack([columns.real, columns.imag])
-
-
-class _Composed(LinearMap):
-    """A ∘ W. One application counts as one of A."""
-
-    def __init__(self, A: LinearMap, W: LinearMap) -> None:
-        super().__init__((A.shape[0], W.shape[1]))
-        self._A, self._W, self.count = A, W, A.count
-        self._real_signal = _makes_real_of_complex(W)
-
-    @property
-    def is_complex(self) -> bool:
-        return self._A.is_complex or self._W.is_complex
-
-    def _forward(self, x: Array) -> Array:
-        y = self._A.forward(self._W.forward(x))
-        self.count, self.single_precision = self._A.count, self._A.single_precision or self._W.single_precision
-        return y
-
-    def _adjoint(self, y: Array) -> Array:
-        signal = self._A.adjoint(y)
-        x = self._W.adjoint(signal.real if self._real_signal else signal)
-        self.count, self.real_linear = self._A.count, self._A.real_linear or self._W.real_linear
-        return x
-
-
-def _makes_real_of_complex(W: LinearMap) -> bool:
-    """Whether W makes real signals of complex coefficients, as the inverse of a real FFT does."""
-    return W.real_linear and not W.is_complex and not W.forward(1j * W.probe[0]).imag.any()

@@ -8,7 +8,7 @@ from scipy import linalg
 
 from ..._checks import Array
 from ..lasso._data_term import Fit, Products, dot
-from ..lasso._free import unit_columns
+from ..lasso._unit_columns import unit_columns
 
 MAX_PROBED = 600  # columns that are worth one product each, from an operator
 

@@ -12,8 +12,8 @@ from scipy import sparse
 
 from ..._checks import Array
 from ...operators._linear_map import LinearMap
+from ._unit_columns import unit_columns
 
-MAX_ENTRIES = 2**24  # in a dense copy of some columns
 _MAX_FREE, _MAX_PROBED = 1000, 64  # free columns that are worth a factorisation, and a product each
 
 
@@ -38,19 +38,3 @@ def change_of_variables(A: LinearMap, weights: Array, nonneg: bool, real: bool) 
     others = sparse.diags_array(1.0 * (weights > 0))
     blocks = rows.conj().T * inverse / norms[:, None], values[:, None] * rows * norms
     return Change(*(sparse.csr_array(others + pick.T @ sparse.csr_array(block) @ pick) for block in blocks))
-
-
-def unit_columns(A: LinearMap, indices: Array, real: bool, most_products: int) -> tuple[Array, Array] | None:
-    """These columns scaled to norm 1, and their norms; None if they are too dear to have.
-
-    For `real` x, the imaginary parts of complex columns become further rows.
-    """
-    too_many = A.shape[0] * indices.size > MAX_ENTRIES or (A.matrix is None and indices.size > most_products)
-    if too_many or A.real_linear:
-        return None
-    columns = A.columns(indices)
-    if real and A.is_complex:
-        columns = np.vstack([columns.real, columns.imag])
-    norms = np.linalg.norm(columns, axis=0)
-    norms[norms == 0] = 1
-    return columns / norms, norms

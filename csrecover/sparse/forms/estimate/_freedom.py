@@ -4,8 +4,8 @@ import numpy as np
 
 from ...._checks import Array
 from ...lasso._data_term import Products
-from ...lasso._free import unit_columns
 from ...lasso._lasso import Lasso
+from ...lasso._unit_columns import unit_columns
 
 _MOST_EXACT = 400  # real unknowns
 

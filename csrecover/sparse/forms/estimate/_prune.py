@@ -8,8 +8,8 @@ from scipy import sparse
 
 from ...._checks import Array
 from ...lasso._data_term import Fit, Products
-from ...lasso._free import MAX_ENTRIES, unit_columns
 from ...lasso._lasso import Lasso
+from ...lasso._unit_columns import MAX_ENTRIES, unit_columns
 from .._refit import MAX_PROBED, Refit, Refitter
 from ._conditioning import Spread
 from ._exchange import Exchange

@@ -65,7 +65,8 @@ def deblur(images: tuple[str, ...], scheduler: str | None, csv_path: Path | None
     colour, and the result keeps its bit depth and its metadata. One bad file does not stop the rest.
     """
     from ._batch import run_here, run_on_cluster
-    from ._job import Places, Plan, report
+    from ._job import Plan, report
+    from ._places import Places
 
     output, reference, picture, kernel = map(options.pop, ("output", "reference", "picture", "save_psf"))
     places = Places(

@@ -95,8 +95,8 @@ def _load(
 ) -> tuple[Any, Any, tuple[int, ...], str]:
     """A, b, the picture's shape, and a line about them."""
     from ..files._guards import sides
+    from ._equations import load_equations
     from ._kspace import load_kspace
-    from ._recover import load_equations
 
     if fourier is not None:
         if matrix is not None or shape is not None:

@@ -7,8 +7,8 @@ from typing import Any
 import click
 
 from . import _options as option
+from ._equations import load_problem
 from ._outputs import Outputs, folder
-from ._recover import load_problem
 from ._report import DONE, NOT_CONVERGED, Record, show_json
 
 _DEMO_FOLDER = "csrecover-demo"
@@ -163,7 +163,8 @@ def _words(text: str | None) -> list[str] | None:
 
 def _image_problem(image: str, psf: str, reference: str | None, options: dict[str, Any]) -> dict[str, Any]:
     from ._kernel import load_kernel
-    from ._scene import Reference, Scene
+    from ._reference import Reference
+    from ._scene import Scene
 
     hints = option.table_hints(options)
     scene = Scene.load(image, load_kernel(psf, options.pop("prepare_psf"), hints), hints)

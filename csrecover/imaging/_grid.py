@@ -67,8 +67,7 @@ class Grid:
     def seen(self, kernel: Array) -> Array:
         """True in the picture, and in the part of the margin that the blur carries into it to a noticeable degree."""
         seen = np.ones(self.shape, bool)
-        for axis, size in enumerate(self.picture):
-            profile = np.abs(np.moveaxis(kernel, axis, 0)).reshape(kernel.shape[axis], -1).sum(axis=1)
+        for axis, (size, profile) in enumerate(zip(self.picture, profiles(kernel), strict=True)):
             mass = np.cumsum(profile) / profile.sum()
             first, last = np.searchsorted(mass, [_UNSEEN, 1 - _UNSEEN]) - len(profile) // 2
             np.moveaxis(seen, axis, 0)[size + max(-first, 0) : self.shape[axis] - max(last, 0)] = False
@@ -99,3 +98,10 @@ class Grid:
         places = np.concatenate([after, before])
         phase = places % (2 * size)
         return places % length, np.minimum(phase, 2 * size - 1 - phase)
+
+
+def profiles(kernel: Array) -> list[Array]:
+    """For each axis, the sum of the kernel's magnitudes at each index."""
+    return [
+        np.abs(np.moveaxis(kernel, axis, 0)).reshape(size, -1).sum(axis=1) for axis, size in enumerate(kernel.shape)
+    ]

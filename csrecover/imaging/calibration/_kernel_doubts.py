@@ -4,6 +4,7 @@ import numpy as np
 from scipy import fft
 
 from ..._checks import Array
+from .._grid import profiles
 
 _FEW_CHANNELS = 4
 _PEDESTAL = 0.1  # of the kernel's light
@@ -29,10 +30,9 @@ def channel_doubts(kernel: tuple[int, ...], picture: tuple[int, ...]) -> list[st
     return []
 
 
-def _profiles(kernel: Array) -> list[Array]:
+def _shares(kernel: Array) -> list[Array]:
     """The share of the light at each index of each axis."""
-    light = np.abs(kernel) / np.abs(kernel).sum()
-    return [np.moveaxis(light, axis, 0).reshape(size, -1).sum(axis=1) for axis, size in enumerate(kernel.shape)]
+    return [profile / profile.sum() for profile in profiles(kernel)]
 
 
 def _moments(profile: Array) -> tuple[float, float]:
@@ -43,8 +43,8 @@ def _moments(profile: Array) -> tuple[float, float]:
 
 
 def _origin_in_corner(kernel: Array) -> str:
-    profiles = _profiles(kernel)
-    spread, turned = (sum(_moments(move(profile))[1] for profile in profiles) for move in (np.array, fft.fftshift))
+    shares = _shares(kernel)
+    spread, turned = (sum(_moments(move(profile))[1] for profile in shares) for move in (np.array, fft.fftshift))
     if turned < 0.25 * spread and np.count_nonzero(kernel) > 2:
         return (
             "psf has its origin in the corner, as for an FFT, but must be centred: pass it through numpy.fft.fftshift"
@@ -69,7 +69,7 @@ def _on_pedestal(kernel: Array) -> str:
 
 def _off_centre(kernel: Array) -> str:
     """A lopsided kernel, such as a shake or a decay, has no true centre. It need only come near the origin."""
-    centres, variances = np.array([_moments(profile) for profile in _profiles(kernel)]).T
+    centres, variances = np.array([_moments(profile) for profile in _shares(kernel)]).T
     if np.abs(centres).max() < _SHIFT:
         return ""
     shape = [2 * size for size in kernel.shape]

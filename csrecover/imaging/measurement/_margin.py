@@ -10,6 +10,7 @@ import numpy as np
 
 from ..._checks import Array
 from .. import _fourier
+from .._grid import profiles
 
 _RELAXATION = 1.8  # Plain refilling is a slow contraction, and any factor below 2 still is one.
 _WIDEST = 2.9  # pixels, as a root mean square along an axis: a disk of radius 5.7
@@ -24,8 +25,7 @@ def may_fill(kernel: Array) -> bool:
     """
     if kernel.ndim != 2:
         return False
-    for axis, size in enumerate(kernel.shape):
-        profile = np.abs(np.moveaxis(kernel, axis, 0)).reshape(size, -1).sum(axis=1)
+    for size, profile in zip(kernel.shape, profiles(kernel), strict=True):
         if profile @ (np.arange(size) - size // 2) ** 2 > _WIDEST**2:
             return False
     halves = ((slice(None, size // 2 + 1), slice(size // 2, None)) for size in kernel.shape)

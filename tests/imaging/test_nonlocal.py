@@ -54,7 +54,7 @@ def test_the_compiled_map_shrinks_singular_values(shape, threads):
     team, out = Team(threads), np.empty(shape)
     groups = GroupPenalty(x, 1.0, PATCHES, np.ones(shape[1:], bool), team)
     groups.match(x[:1])
-    groups.reweight(x, 0.6, 0.9)
+    groups.design(x, 0.6, 0.9)
     groups.prox(p, out)
     team.close()
     np.testing.assert_allclose(out, by_hand(x, p, 0.6, 0.9), atol=1e-9)
@@ -65,7 +65,7 @@ def test_patches_stay_within_their_region():
     region[:9, :12] = True
     groups, out = GroupPenalty(x, 1.0, PATCHES, np.roll(region, -2, 1), Team()), np.empty_like(x)
     groups.match(x)
-    groups.reweight(x, 1.0, 1.0)
+    groups.design(x, 1.0, 1.0)
     groups.prox(x, out)
     np.testing.assert_array_equal(out[0] != x[0], np.roll(region, -2, 1))
 

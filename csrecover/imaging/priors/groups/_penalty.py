@@ -52,7 +52,7 @@ class GroupPenalty(PixelBlock):
         self._spans = [slice(*pair) for pair in itertools.pairwise(edges)]
 
     def match(self, guide: Array) -> None:
-        """Form the groups from these channels. `reweight` must follow."""
+        """Form the groups from these channels. `design` must follow."""
         flat, columns = self._pad(guide).reshape(len(guide), -1), (0,) * self._patches.side
         window = (self._line, self._patches.reach)
 
@@ -61,7 +61,7 @@ class GroupPenalty(PixelBlock):
 
         self._team.map(run, self._spans)
 
-    def reweight(self, x: Array, level: Array | float, most: float) -> None:
+    def design(self, x: Array, level: Array | float, most: float) -> None:
         """Find each group's weak directions in `x`: those that noise of this `level` could account for.
 
         The proximal map takes out at `most` this share of any.

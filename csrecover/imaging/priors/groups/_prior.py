@@ -77,7 +77,7 @@ class GroupPrior(FramePrior):
                 break
             if k % course.matches == 0:
                 groups.match(x[: self.parts])
-            groups.reweight(x, factor * level, min(course.fitted("most"), 1))
+            groups.design(x, factor * level, min(course.fitted("most"), 1))
             problem.state.refresh([groups])
             problem.reweight(strength)
         return point

@@ -7,7 +7,7 @@ from .._result import Result, brief, html_table
 
 Row = dict[str, Any]
 
-_FORMATS = {"snr": ".2f", "psnr": ".2f", "objective": ".8g", "gap": ".1e", "norm": ".2e", "time": ".3g"}
+_FORMATS = {"snr": ".2f", "psnr": ".2f", "objective": ".8g", "gap": ".1e", "time": ".3g"}
 _HEADINGS = {"snr": "SNR (dB)", "psnr": "PSNR (dB)", "nit": "iterations", "nprod": "products", "time": "seconds"}
 
 

@@ -109,7 +109,7 @@ def peak(reference: ArrayLike) -> float:
     -------
     float
         For 8- and 16-bit integers, the largest value of the type. Otherwise 1, 255 or 65535 if the largest magnitude
-        suggests that scale (it lies between 1/255, 16 or 256 and 10% above the scale's top), and that magnitude
+        suggests that scale (it lies between 1/256, 16 or 256 and 10% above the scale's top), and that magnitude
         itself if it suggests none. A few slightly negative values change nothing.
     """
     array = numeric("reference", reference, allow_complex=True)

@@ -17,7 +17,7 @@ _IMAGE_OPTIONS = ("prepare_psf", "boundary", "wavelet")
 
 
 @click.command(
-    short_help="Show both jobs, with DPPM beside SPG. Needs no files.",
+    short_help="Show each job, with DPPM beside SPG. Needs no files.",
     epilog="""\b
 Examples:
   csrecover demo
@@ -26,7 +26,7 @@ Examples:
 @click.option("-o", "--output", type=option.PATH, metavar="DIR", help=f"For the pictures.  [default: {_DEMO_FOLDER}]")
 @option.overwrite
 def demo(output: Path | None, overwrite: bool) -> int:
-    """Recover a sparse signal and deblur an image, with DPPM beside SPG, and save the pictures."""
+    """Recover a sparse signal, reconstruct a picture and deblur one, with DPPM beside SPG, and save the pictures."""
     from .. import studies
 
     if output is None:  # A second run goes beside the first.

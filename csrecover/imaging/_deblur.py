@@ -95,7 +95,7 @@ def deblur(
         Whether the last channel is alpha, which passes through unchanged. By default it is, in a 2-D image of two or
         four channels.
     frames : bool
-        The first axis counts frames, which are restored one by one with the same weights.
+        The first axis counts frames, which are restored one by one with one noise level and one scale of the weights.
     method : {"dppm", "dppm-plain", "dppm-orthant", "dppm-paper", "spg", "fista"}
         The first two run on a system that is preconditioned by the blur. The others have no preconditioner, and need
         ``model="synthesis"``. "dppm-orthant" is the DPPM of `recover`, on the same system as "spg".
@@ -115,7 +115,8 @@ def deblur(
         The image is an sRGB photograph from a camera: it is restored in linear light, with clipped highlights as lower
         bounds. The result is sRGB again, from black to white.
     gain, offset : float, optional
-        With `poisson`: image = offset + gain · photons, by default 0 and 1. The result stays in the image's units.
+        With `poisson`: image = offset + gain · photons, by default with gain 1 and offset 0. The result stays
+        in the image's units.
     per_channel : bool
         The last axis of `psf` holds one kernel for each channel. The channels are still restored jointly.
 

@@ -20,6 +20,16 @@ _GAP = 4  # pixels between the two halves of a margin, so that the frame does no
 _SIGNAL_GAP = 4096  # Signals often end far from where they began, and in 1-D room to get back is cheap.
 
 
+def extended(picture: Array, shape: Sequence[int]) -> Array:
+    """`picture` with its last axes brought to `shape`, fading across each margin from its last pixel to its first."""
+    for axis in range(-len(shape), 0):
+        if width := shape[axis] - picture.shape[axis]:
+            fade = (np.arange(1, width + 1) / (width + 1)).astype(picture.dtype).reshape(-1, *[1] * (-axis - 1))
+            last, first = picture.take([-1], axis), picture.take([0], axis)
+            picture = np.concatenate([picture, last + fade * (first - last)], axis)
+    return picture
+
+
 class Grid:
     def __init__(self, picture: Sequence[int], kernel: Sequence[int], sides: Sequence[Sides]) -> None:
         """`picture` and `kernel` are shapes."""
@@ -49,13 +59,7 @@ class Grid:
         return self.embed(np.ones((1, *self.picture), bool) if flags is None else np.moveaxis(flags, -1, 0))
 
     def extend(self, picture: Array) -> Array:
-        """`picture` on the grid, fading across each margin from its last pixel to its first."""
-        for axis in range(-len(self.shape), 0):
-            if width := self.shape[axis] - self.picture[axis]:
-                fade = (np.arange(1, width + 1) / (width + 1)).astype(picture.dtype).reshape(-1, *[1] * (-axis - 1))
-                last, first = picture.take([-1], axis), picture.take([0], axis)
-                picture = np.concatenate([picture, last + fade * (first - last)], axis)
-        return picture
+        return extended(picture, self.shape)
 
     def unmirrored(self) -> Array:
         """True where the grid holds a pixel of its own, not the mirror image of another."""

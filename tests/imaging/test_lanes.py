@@ -35,3 +35,8 @@ def test_strided_and_read_only_arrays():
     x.flags.writeable = False
     for view in (x, x[:, ::-2], x.transpose(0, 2, 1)):
         np.testing.assert_allclose(_fourier.forward(view), np.fft.rfft2(view.astype(float)), atol=5e-4)
+
+
+def test_a_spectrum_of_another_shape_is_refused():
+    with pytest.raises(ValueError, match="is not that of a picture"):
+        _fft.inverse(np.zeros((1, 128, 33), np.complex64), (128, 128))

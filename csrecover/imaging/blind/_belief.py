@@ -123,7 +123,7 @@ class Belief:
 
 @lru_cache(maxsize=16)
 def groups(shape: tuple[int, ...]) -> tuple[tuple[Array, int], ...]:
-    """Each frequency's ring and the number of rings; and the same for sectors."""
+    """Each frequency's sector and the number of sectors; and the same for rings."""
     rows, columns = np.meshgrid(*_fourier.frequencies(shape), indexing="ij", sparse=True)
     sector = np.rint(np.arctan2(rows, columns) * (_SECTORS / np.pi)) % _SECTORS
     ring = np.minimum(np.sqrt(2 * np.hypot(rows, columns)) * _RINGS, _RINGS - 1)

@@ -8,6 +8,7 @@ from scipy import fft, ndimage
 
 from ..._checks import Array
 from .. import _fourier
+from .._grid import extended
 
 
 @dataclass(frozen=True)
@@ -48,8 +49,7 @@ class Canvas:
         self.laplacian = _fourier.laplacian(_fourier.frequencies(self.shape)).astype(np.float32)
         self.laplacian[0, 0] = 1e-6  # The mean is all but free.
         self._clipped = np.nonzero(view.clipped)
-        self.picture = _bridged(_bridged(view.crops, 2, self.shape[1]), 1, self.shape[0])
-        self.picture = ndimage.uniform_filter(self.picture, (1, 5, 5), mode="wrap")
+        self.picture = ndimage.uniform_filter(extended(view.crops, self.shape), (1, 5, 5), mode="wrap")
         self.picture[self.inside] = view.crops
         self.spectrum = _fourier.forward(self.picture)
 
@@ -66,10 +66,3 @@ class Canvas:
         places = np.arange(-reach, reach + 1)
         rows = fft.ifft(spectrum, axis=0).take(places, axis=0, mode="wrap")
         return fft.irfft(rows, self.shape[1]).take(places, axis=1, mode="wrap")
-
-
-def _bridged(x: Array, axis: int, length: int) -> Array:
-    """Extended to `length` by a straight ramp from its last line to its first."""
-    first, last = x.take([0], axis), x.take([-1], axis)
-    ramp = np.linspace(0, 1, length - x.shape[axis] + 2, dtype=np.float32)[1:-1].reshape(-1, *[1] * (2 - axis))
-    return np.concatenate([x, last + ramp * (first - last)], axis)

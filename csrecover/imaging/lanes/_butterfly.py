@@ -9,7 +9,8 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 
-from ._vectors import LANES, Memory, intrinsic
+from ..._intrinsics import intrinsic
+from ._vectors import LANES, Memory
 
 
 @dataclass(frozen=True)

@@ -1,8 +1,8 @@
 """Sixteen numbers at once, for compiled loops that Numba would not vectorise by itself.
 
-These are LLVM's own vectors, which it maps onto whatever registers the processor has. They take + − * /
-with each other or with a number. Arrays must be C-contiguous, and places count through them as if they
-were flat. As elsewhere in Numba, no bounds are checked.
+These are LLVM's own vectors, which it maps onto whatever registers the processor has. They take + − * /, with each
+other or with a number. Arrays must be C-contiguous, and places count through them as if they were flat. As elsewhere
+in Numba, no bounds are checked. After a change here, empty Numba's cache: it watches only each loop's own file.
 """
 
 import functools
@@ -13,18 +13,17 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import extending, types
+from numba import types
 from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 from ..._checks import Array
+from ..._intrinsics import intrinsic
 
 LANES = 16
 
 _CHAIN = 5  # terms. Each waits for the one before, so a longer sum is made in parts.
 _INDEX = ir.IntType(32)
-
-intrinsic: Any = extending.intrinsic  # Its own annotation keeps the first parameter, which callers do not pass.
 
 
 def padded(length: int) -> int:
@@ -101,19 +100,6 @@ def store(_: Any, array: Any, place: Any, vector: Any) -> Any:
         Memory(context, builder, array, values[0]).store(*values[1:])
 
     return types.void(array, types.intp, _Vector(array.dtype)), code
-
-
-@intrinsic
-def prefetch(_: Any, array: Any, place: Any) -> Any:
-    """Ask for a vector that will be loaded soon. It may lie outside the array."""
-
-    def code(context: Any, builder: Any, _: Any, values: Any) -> None:
-        data = context.make_array(array)(context, builder, values[0]).data
-        arguments = builder.bitcast(builder.gep(data, [values[1]]), cgutils.voidptr_t), *map(_INDEX, (0, 2, 1))
-        kind = ir.FunctionType(ir.VoidType(), [argument.type for argument in arguments])
-        builder.call(cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0"), arguments)
-
-    return types.void(array, types.intp), code
 
 
 @intrinsic

@@ -1,7 +1,7 @@
 """Compiled passes over a frame's coefficients.
 
 An image of any dimension is seen here as lines of length n along its last axis. Its coefficients are indexed by line,
-band and position, and padded to whole vectors. The padding holds finite numbers that no result depends on.
+band and position, and padded to whole vectors. No result depends on what the padding holds.
 """
 
 from typing import Any
@@ -9,6 +9,7 @@ from typing import Any
 import numba
 
 from ..._checks import Array
+from ..._intrinsics import prefetch
 from ..._jit import compiled_in_place
 from ..lanes._vectors import (
     LANES,
@@ -16,7 +17,6 @@ from ..lanes._vectors import (
     least,
     load,
     load_each,
-    prefetch,
     shared,
     store,
     store_each,

@@ -8,8 +8,8 @@ import math
 import numpy as np
 
 from ..._checks import Array
+from ..._intrinsics import prefetch
 from ..._jit import compiled_in_place
-from .._intrinsics import prefetch
 
 _CACHED = 2**17  # entries
 

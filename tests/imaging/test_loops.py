@@ -10,6 +10,7 @@ import pywt
 
 from csrecover import operators
 from csrecover.imaging import _fourier
+from csrecover.imaging.priors import _frame_reweighting
 from csrecover.imaging.priors._frame_loops import magnitudes
 from csrecover.imaging.priors._frame_penalty import FramePenalty
 from csrecover.imaging.priors._frame_weights import Weights
@@ -70,8 +71,9 @@ def test_frame_step(wavelet, shape, depth, threads):
 
 
 @pytest.mark.parametrize("threads", [1, 2])
-@pytest.mark.parametrize("shape", [(45,), (33, 47), (17, 5, 19)])
-def test_magnitudes_and_reweight(shape, threads):
+@pytest.mark.parametrize("shape", [(45,), (33, 47), (1, 20), (2, 3), (17, 5, 19)])
+def test_magnitudes_and_reweight(shape, threads, monkeypatch):
+    monkeypatch.setattr(_frame_reweighting, "_BLOCK", 1)
     with contextlib.closing(Team(threads)) as team:
         penalty, weights = random_penalty(frame(None, len(shape))[0], shape, team, channels=1)
         p, limit = by_band(penalty.p, shape), by_band(penalty.limit, shape)
@@ -91,7 +93,7 @@ def test_magnitudes_mix_the_channels():
     rng = np.random.default_rng(2)
     p, limit = rng.normal(size=(2, 3, 4, 5, 32)).astype(np.float32)
     shares, out = np.float32([0.5, 0, 2]), np.ones((4, 5, 32), np.float32)
-    magnitudes(p, np.abs(limit), shares, np.float32(1), out, 0, 4)
+    magnitudes(p, np.abs(limit), shares, np.float32(1), out, 0)
     np.testing.assert_allclose(out, np.tensordot(shares, np.abs(soft(p, np.abs(limit))), 1), atol=1e-6)
 
 

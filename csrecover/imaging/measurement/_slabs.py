@@ -8,7 +8,6 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import fft
 
 from ..._checks import Array
 from ..._jit import compiled_in_place
@@ -39,14 +38,15 @@ def likely_margin(b: Array, picture: Sequence[int], precision: Array) -> Array:
     for axis in axes + axes[:-1]:
         slab, gradient = (np.moveaxis(x, axis, 0)[picture[axis - 1] :] for x in (b, _fourier.convolve(b, precision)))
         step = _spectra(gradient)
-        _solve_toeplitz(*(x.reshape(len(x), -1) for x in (matrices[axis], step)), *np.empty((3, len(step)), complex))
-        slab -= fft.irfftn(step.astype(kind), slab.shape[2:], range(2, b.ndim))
+        _solve_toeplitz(*(x.reshape(len(slab), -1) for x in (matrices[axis], step)), *np.empty((3, len(slab)), complex))
+        slab -= _fourier.inverse(step.astype(kind), slab.shape[2:]).reshape(slab.shape)
     b += mean
     return b
 
 
 def _spectra(slab: Array) -> Array:
-    return np.ascontiguousarray(fft.rfftn(slab, axes=range(2, slab.ndim)), complex)
+    """Of each layer of each channel, which share the first axis."""
+    return np.ascontiguousarray(_fourier.forward(slab.reshape(-1, *slab.shape[2:])), complex)
 
 
 @compiled_in_place

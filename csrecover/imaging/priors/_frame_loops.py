@@ -93,30 +93,28 @@ def frame_step(x: Array, out: Array, state: Any, bank: Any, scratch: Any, alpha:
 
 
 @compiled_in_place
-def magnitudes(p: Array, limit: Array, shares: Array, part: Any, out: Array, start: int, stop: int) -> None:
-    """out = Σₖ shares[k] (|p[k]| − part · min(|p[k]|, limit[k])) over the channels k, on lines `start` to `stop`.
+def magnitudes(p: Array, limit: Array, shares: Array, part: Any, out: Array, start: int) -> None:
+    """out = Σₖ shares[k] (|p[k]| − part · min(|p[k]|, limit[k])) over the channels k, from line `start` on.
 
     With part = 1 each term is |soft(p, limit)|.
     """
     line = out.shape[1] * out.shape[2]
-    for i in range(start * line, stop * line, LANES):
+    for i in range(0, out.size, LANES):
         (total,) = zeros(out, (0,))
         for k in range(len(shares)):
             if shares[k] != 0:
-                value = load(p, k * out.size + i)
-                prefetch(p, k * out.size + i + _AHEAD)
-                prefetch(limit, k * out.size + i + _AHEAD)
+                place = (k * p.shape[1] + start) * line + i
+                value = load(p, place)
+                prefetch(p, place + _AHEAD)
+                prefetch(limit, place + _AHEAD)
                 size = greatest(value, 0 - value)
-                total = total + shares[k] * (size - part * least(size, load(limit, k * out.size + i)))
-        prefetch(out, i + _AHEAD)
+                total = total + shares[k] * (size - part * least(size, load(limit, place)))
         store(out, i, total)
 
 
 @compiled_in_place
-def reweight(
-    size: Array, p: Array, limit: Array, around: Array, rule: Any, scratch: Any, start: int, stop: int
-) -> None:
-    """New thresholds from the magnitudes `size` near each coefficient, on lines `start` to `stop`.
+def reweight(size: Array, p: Array, limit: Array, around: Array, rule: Any, scratch: Any) -> None:
+    """New thresholds from the magnitudes `size` near each coefficient. The middle of around[l] is line l itself.
 
         m = max(0, mixing · (sum of size over the lines around[l] and three positions) − own · size)
         limit ← top / (m + floor)
@@ -128,7 +126,7 @@ def reweight(
     column, local, rows = scratch
     bands, width = p.shape[1], p.shape[2]
     (zero,) = zeros(p, (0,))
-    for line in range(start, stop):
+    for line in range(len(p)):
         for band in range(bands):
             for i in range(0, width, LANES):
                 total = zero
@@ -138,15 +136,14 @@ def reweight(
             column[LANES - 1], column[LANES + n] = column[LANES + n - 1], column[LANES]
             for i in range(0, width, LANES):
                 store(local, band * width + i, summed(load_each(column, LANES + i, (-1, 0, 1))))
-        ahead = (around[line, around.shape[1] - 1] + 1) * bands * width
+        middle = around[line, around.shape[1] // 2] * bands * width
         for i in range(0, width, LANES):
             near = load_each(local, i, rows)
             for band in range(bands):
                 place = (line * bands + band) * width + i
                 prefetch(p, place + bands * width)
                 prefetch(limit, place + bands * width)
-                prefetch(size, ahead + band * width + i)
-                m = greatest(weighed(near, mixing, band * bands) - own * load(size, place), zero)
+                m = greatest(weighed(near, mixing, band * bands) - own * load(size, middle + band * width + i), zero)
                 value, old = load(p, place), load(limit, place)
                 clipped, ratio = least(greatest(value, 0 - old), old), top[band] / ((m + floor[band]) * old)
                 store(p, place, value - clipped + clipped * ratio)

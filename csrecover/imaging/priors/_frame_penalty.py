@@ -10,10 +10,11 @@ import numpy as np
 
 from ..._checks import Array
 from .. import _fourier
-from ..lanes._vectors import LANES, aligned, padded
+from ..lanes._vectors import aligned, padded
 from ..splitting._block import Penalty
 from ..splitting._threads import Team
 from . import _frame_loops as _loops
+from ._frame_reweighting import reweight
 from ._frame_weights import Weights
 from ._frames import Level, neighbouring_lines
 
@@ -35,7 +36,6 @@ class FramePenalty(Penalty):
         self.p, self.limit = self._p[..., :n], self._limit[..., :n]
         self._limit[...] = (weights.initial / weights.mu).astype(dtype)[:, None, :, None]
         self.pull = aligned((channels, *shape), dtype)
-        self._sizes: Array | None = None
 
         axes = _fourier.frequencies(shape)
         self.energy = np.stack([level.energy(mu, axes) for mu in self._mu])
@@ -56,9 +56,8 @@ class FramePenalty(Penalty):
         seam = level.reach * (lines // shape[0])
         count = max(1, min(team.size, shape[0] // (4 * level.reach))) if len(shape) > 1 else 1
         edges = [lines // shape[0] * (shape[0] * k // count) for k in range(count)] + [lines]
-        self._spans = list(itertools.pairwise(edges))
         scratch = [tuple(aligned(size, dtype) for size in sizes) for _ in range(count)]
-        strips = list(zip(scratch, self._spans, strict=True))
+        strips = list(zip(scratch, itertools.pairwise(edges), strict=True))
         self._strips = [(space, start, stop - seam * (count > 1)) for space, (start, stop) in strips]
         self._seams = [(space, stop - seam, stop) for space, (_, stop) in strips if count > 1]
 
@@ -79,33 +78,7 @@ class FramePenalty(Penalty):
 
     def reweight(self, strength: Array | float) -> None:
         """Set the weights from the present coefficients: light where they are large, heavy where they are small."""
-        weights, real = self._weights, self._real
-        if self._sizes is None:
-            self._sizes = aligned(self._p.shape[1:], real)
-        sizes, (bands, width) = self._sizes, self._p.shape[2:]
-        around = neighbouring_lines(self._shape, np.arange(-1, 2))
-        mixing = (weights.mixing / (3 * around.shape[1])).astype(real, order="C")
-        tops, floors, shares = (
-            array.astype(real, order="C") for array in (weights.top / weights.mu, weights.floor, weights.shares)
-        )
-
-        strengths = np.broadcast_to(strength, len(self.p)).astype(real)
-
-        def measure(k: int, span: tuple[int, int]) -> None:
-            _loops.magnitudes(self._p, self._limit, shares[k], real(1 - weights.ignored), sizes, *span)
-
-        def update(k: int, span: tuple[int, int]) -> None:
-            rule = (self._shape[-1], mixing, real(weights.own), strengths[k] * tops[k], floors[k])
-            scratch = (
-                aligned([width + 2 * LANES], real),
-                aligned([bands, width], real),
-                tuple(range(0, bands * width, width)),
-            )
-            _loops.reweight(sizes, self._p[k], self._limit[k], around, rule, scratch, *span)
-
-        for k in range(len(self.p)):  # An update leaves the coefficients, which later channels read, as they were.
-            self._team.map(functools.partial(measure, k), self._spans)
-            self._team.map(functools.partial(update, k), self._spans)
+        reweight(self._p, self._limit, self._shape, self._weights, strength, self._team)
 
     def confine(self, region: Array) -> None:
         centre = (self._level.filters.shape[1] - 1) * (2 * self._level.step - 1) // 2

@@ -105,7 +105,7 @@ def deblur(
     max_iter : int, optional
         By default 2000, and 10,000 for the synthesis model.
     tile : int, optional
-        The side of a tile, in pixels. By default pictures of more than 1.5 million values are cut into tiles.
+        The side of a tile, in pixels. By default most pictures of over 1.5 million values are cut into tiles.
     callback : callable, optional
         Called with the present picture after each iteration or, if there are tiles or frames, after each of those.
         Returning True stops the run.

@@ -16,7 +16,7 @@ from ..calibration._blur import Calibration
 from ..calibration._crops import Piece
 from ._piece import restore
 
-_MAX_UNTILED = 1_500_000  # pixels times channels; the solver takes about 200 bytes for each
+_MAX_UNTILED = 1_500_000  # pixels times channels; the solver takes about 170 bytes for each
 # A picture stays whole if overlaps would multiply the work by the first, and it takes the memory of so many tiles.
 _WASTE, _WHOLE_IN_TILES = 2.0, 4
 _DOUBTFUL_SHARE = 0.25  # of the tiles; a wrong kernel shows in most of those that have any detail

@@ -1,6 +1,6 @@
 """Real transforms of single-precision pictures and stacks, whose first axis holds channels.
 
-They are nearly three times as fast as SciPy's, whose wheels keep to the narrow vectors of the oldest processors.
+They use the processor's widest vectors, where SciPy's wheels keep to the narrow ones that all processors have.
 """
 
 import functools

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from . import _result
 from ._collector import without_collection
-from ._result import ConvergenceWarning
+from ._result import ConvergenceWarning, DiagnosticWarning
 
 if TYPE_CHECKING:
     from . import datasets, operators, plot, psf
@@ -24,6 +24,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "ConvergenceWarning",
+    "DiagnosticWarning",
     "blur",
     "compare",
     "datasets",

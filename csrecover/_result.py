@@ -1,4 +1,4 @@
-"""What all results share: a short repr, a notebook view, and the warning for a run that stops short."""
+"""What all results share: a short repr, a notebook view, and the warnings about a run or its answer."""
 
 import html
 import warnings
@@ -11,6 +11,10 @@ class ConvergenceWarning(UserWarning):
     """A run stopped before it reached its tolerance. Its result holds the best point found."""
 
 
+class DiagnosticWarning(UserWarning):
+    """An answer is in doubt, whether or not its run converged. The message names the cause and a remedy."""
+
+
 def warn_stopped_short(message: str) -> None:
     """Warn at the line that called the public function which calls this."""
     warnings.warn(message, ConvergenceWarning, stacklevel=3)
@@ -18,7 +22,7 @@ def warn_stopped_short(message: str) -> None:
 
 def warn_doubtful(message: str) -> None:
     """The same, for a run that has converged to an answer which is probably poor."""
-    warnings.warn(message, UserWarning, stacklevel=3)
+    warnings.warn(message, DiagnosticWarning, stacklevel=3)
 
 
 def brief(value: Any) -> str:

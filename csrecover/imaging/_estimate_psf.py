@@ -45,7 +45,7 @@ def estimate_psf(
 
     Warns
     -----
-    UserWarning
+    DiagnosticWarning
         If the picture has too few edges, or the estimate does not hold up.
 
     Examples

@@ -8,8 +8,11 @@ matplotlib.use("Agg")
 
 
 def pytest_xdist_setupnodes():
-    """There is a worker for each core, so more threads for linear algebra would only spin against each other."""
-    for library in ("OPENBLAS", "MKL", "OMP"):
+    """There is a worker for each core, so more threads for linear algebra would only spin against each other.
+
+    OMP_NUM_THREADS is left alone: it would also keep the solvers from their own threads, which are under test.
+    """
+    for library in ("OPENBLAS", "MKL"):
         os.environ.setdefault(f"{library}_NUM_THREADS", "1")
 
 

@@ -9,6 +9,7 @@ from scipy.sparse.linalg import LinearOperator
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import csrecover as cs
+from csrecover import _workers
 from csrecover._blas import _libraries, one_blas_thread
 
 
@@ -18,7 +19,10 @@ def threads():
 
 
 @pytest.fixture(autouse=True)
-def _two_threads():
+def _two_threads(monkeypatch):
+    monkeypatch.setattr(_workers, "usable_cores", lambda: 2)
+    monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
+    monkeypatch.delenv("NUMBA_NUM_THREADS", raising=False)
     _libraries()
     with threadpool_limits(2, user_api="blas"):
         if threads() != {2}:

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from .._checks import Array, choice, integer, number, numeric, optional_callable
 from .._result import warn_doubtful, warn_stopped_short
+from .._workers import check_workers, thread_limit
 from ._input import check_kernels, check_mask, check_values
 from ._layout import BOUNDARIES, Layout
 from ._request import Request, check_nonlocal, check_sensor, check_weights
@@ -49,6 +50,7 @@ def deblur(
     gain: float | None = None,
     offset: float | None = None,
     per_channel: bool = False,
+    workers: int | None = None,
 ) -> DeblurResult:
     """Remove a known blur from a signal, an image or a 3-D stack.
 
@@ -119,6 +121,9 @@ def deblur(
         in the image's units.
     per_channel : bool
         The last axis of `psf` holds one kernel for each channel. The channels are still restored jointly.
+    workers : int, optional
+        The most threads that the call may use, those of BLAS and `scipy.fft` included; -1 is all cores. By default
+        the usable cores, within ``OMP_NUM_THREADS`` and ``NUMBA_NUM_THREADS``. With a Dask array it bounds each task.
 
     Returns
     -------
@@ -130,7 +135,7 @@ def deblur(
     -----
     ConvergenceWarning
         If the run stops short of `tol`. The result then holds the best picture found, with ``success=False``.
-    UserWarning
+    DiagnosticWarning
         If the kernel looks wrong, or the picture has probably been made worse. `message` repeats the warning.
 
     Examples
@@ -160,6 +165,7 @@ def deblur(
         max_iter=_MAX_ITER[model] if max_iter is None else integer("max_iter", max_iter),
     )
     tile = None if tile is None else integer("tile", tile)
+    workers = check_workers(workers)
     optional_callable("callback", callback)
     lazy = "dask.array" in sys.modules and isinstance(image, sys.modules["dask.array"].Array)
     _check_combination(request, {"tile": tile is not None, "frames": frames, "a Dask array": lazy})
@@ -172,12 +178,13 @@ def deblur(
 
         if callback is not None:
             raise ValueError("callback cannot be used with a Dask array, whose tiles are restored later and elsewhere")
-        return deblur_lazily(observed, mask, layout, request, tile)
+        return deblur_lazily(observed, mask, layout, request, tile, workers)
 
     valid = None if mask is None else layout.standard_mask(check_mask(mask))
     colours = layout.original(layout.colours(layout.standard(observed)))
     check_values(colours, None if valid is None else layout.original(valid))
-    result = deblur_eagerly(observed, valid, layout, request, tile, callback, progress)
+    with thread_limit(workers):
+        result = deblur_eagerly(observed, valid, layout, request, tile, callback, progress)
     if layout.alpha and alpha is None and kernels is None:
         for doubt in alpha_doubts(layout.standard(observed), kernel):
             result = replace(result, message=f"{result.message}; but {doubt}", _doubts=(*result._doubts, doubt))

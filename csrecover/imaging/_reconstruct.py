@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from .._checks import Array, choice, integer, number, optional_callable
 from .._result import warn_doubtful, warn_stopped_short
+from .._workers import check_workers, thread_limit
 from ..monotone import Monitor
 from ..operators._adjoint import require_adjoint
 from ..operators._base import Shape, as_shape
@@ -44,6 +45,7 @@ def reconstruct(
     max_iter: int | None = None,
     callback: Callable[[Array], object] | None = None,
     progress: bool | None = None,
+    workers: int | None = None,
 ) -> ReconstructionResult:
     """Reconstruct a signal, a picture or a 3-D stack from the measurements b ≈ A x.
 
@@ -83,6 +85,9 @@ def reconstruct(
         Called with the present picture after each iteration. Returning True stops the run.
     progress : bool, optional
         Whether to show a progress bar. By default long runs show one in terminals and notebooks.
+    workers : int, optional
+        The most threads that the call may use, those of BLAS and `scipy.fft` included; -1 is all cores. By default
+        the usable cores, within ``OMP_NUM_THREADS`` and ``NUMBA_NUM_THREADS``.
 
     Returns
     -------
@@ -93,7 +98,7 @@ def reconstruct(
     -----
     ConvergenceWarning
         If the run stops short of `tol`. The result then holds the best picture found, with ``success=False``.
-    UserWarning
+    DiagnosticWarning
         If the run converged, but the measurements do not support its picture. `message` repeats the cause.
 
     Examples
@@ -115,22 +120,24 @@ def reconstruct(
         max_iter=_MAX_ITER if max_iter is None else integer("max_iter", max_iter),
     )
     optional_callable("callback", callback)
-    linear, dims = as_linear_map("A", A), as_shape("shape", shape)
-    data = check_data(b, linear)
-    sides = _check_shape(dims, linear, data)
-    check_nonlocal(options, len(sides))
-    columns = np.ascontiguousarray(data.reshape(len(data), -1).T, complex if linear.is_complex else None)
-    complex_picture = _check_map(linear, columns) and not (real or nonneg)
-    columns = columns if linear.is_complex or complex_picture else columns.real
+    with thread_limit(check_workers(workers)):
+        linear, dims = as_linear_map("A", A), as_shape("shape", shape)
+        data = check_data(b, linear)
+        sides = _check_shape(dims, linear, data)
+        check_nonlocal(options, len(sides))
+        columns = np.ascontiguousarray(data.reshape(len(data), -1).T, complex if linear.is_complex else None)
+        complex_picture = _check_map(linear, columns) and not (real or nonneg)
+        columns = columns if linear.is_complex or complex_picture else columns.real
 
-    rows = balance(linear, columns, sides, options.dtype, real=not complex_picture)
-    grid = Grid(sides, (0,) * len(sides), [("unknown", "unknown")] * len(sides))
-    sensing, whole = Sensing(rows, grid, options.dtype, 1 + complex_picture), (*dims, *data.shape[1:])
-    crew = Crew(available_threads(), grid.size * len(columns) * sensing.parts, branched=True)
-    with contextlib.closing(crew), _Counting(rows.A, options.max_iter, callback, progress, "reconstruct") as monitor:
-        monitor.convert = lambda picture: picture.reshape(whole)
-        run = Run(sensing, options, monitor, crew, math.sqrt(1 + np.iscomplexobj(columns)))
-        found = from_the_data(run) if options.lam is None else as_stated(run, options.lam)
+        rows = balance(linear, columns, sides, options.dtype, real=not complex_picture)
+        grid = Grid(sides, (0,) * len(sides), [("unknown", "unknown")] * len(sides))
+        sensing, whole = Sensing(rows, grid, options.dtype, 1 + complex_picture), (*dims, *data.shape[1:])
+        crew = Crew(available_threads(), grid.size * len(columns) * sensing.parts, branched=True)
+        monitor = _Counting(rows.A, options.max_iter, callback, progress, "reconstruct")
+        with contextlib.closing(crew), monitor:
+            monitor.convert = lambda picture: picture.reshape(whole)
+            run = Run(sensing, options, monitor, crew, math.sqrt(1 + np.iscomplexobj(columns)))
+            found = from_the_data(run) if options.lam is None else as_stated(run, options.lam)
 
     outcome = found.outcome
     message = verdict(with_doubts(outcome, found.doubts), options, monitor.cancelled)

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
 from .._checks import Array, integer
+from .._workers import allowed_threads
 
 Shape = tuple[int, ...]
 
@@ -25,8 +26,8 @@ def last_axes(shape: Shape) -> Shape:
 
 
 def workers(x: Array) -> int:
-    """Threads for a transform of `x`: all of them, unless it is too small to gain."""
-    return -1 if x.size >= 2**15 else 1
+    """Threads for a transform of `x`: all that are allowed, unless it is too small to gain."""
+    return allowed_threads() if x.size >= 2**15 else 1
 
 
 class ArrayMap(LinearOperator):

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from .. import _checks as check
 from .._checks import Array
 from .._result import warn_doubtful, warn_stopped_short
+from .._workers import check_workers, thread_limit
 from ..monotone import Monitor
 from ._assemble import assemble
 from ._describe import describe
@@ -42,6 +43,7 @@ def recover(
     groups: ArrayLike | None = None,
     radius: float | None = None,
     ridge: float = 0.0,
+    workers: int | None = None,
 ) -> RecoveryResult:
     """Recover a sparse x from the measurements b ≈ A x.
 
@@ -98,10 +100,20 @@ def recover(
         Minimise ½‖Ax − b‖² subject to the penalty being at most this.
     ridge : float
         Add ½·ridge·‖x‖² to what is minimised; with a `basis`, of the coefficients.
+    workers : int, optional
+        The most threads that the call may use, those of BLAS and `scipy.fft` included; -1 is all cores. By default
+        the usable cores, within ``OMP_NUM_THREADS`` and ``NUMBA_NUM_THREADS``.
 
     Returns
     -------
     RecoveryResult
+
+    Warns
+    -----
+    ConvergenceWarning
+        If the run stops short of `tol`.
+    DiagnosticWarning
+        If the answer is in doubt. The warning names the cause.
 
     Examples
     --------
@@ -117,8 +129,9 @@ def recover(
     check.optional_callable("callback", callback)
     lam, noise, residual, radius = (values.get(name) for name in given)
     request = Request(lam, noise, residual, bool(debias), method, tol, radius)
-    problem = describe(A, b, basis, shape, weights, nonneg, real, joint, groups, ridge)
-    result = _run(problem, request, max_iter, x0, callback, progress)
+    with thread_limit(check_workers(workers)):
+        problem = describe(A, b, basis, shape, weights, nonneg, real, joint, groups, ridge)
+        result = _run(problem, request, max_iter, x0, callback, progress)
     if not result.success:
         warn_stopped_short(result.message)
     elif result._doubt:

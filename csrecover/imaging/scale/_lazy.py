@@ -10,6 +10,7 @@ import numpy as np
 
 from ..._checks import Array, numeric, require_unmasked
 from ..._result import warn_doubtful, warn_stopped_short
+from ..._workers import thread_limit
 from ...monotone import Monitor
 from .._input import check_mask, check_values
 from .._layout import Layout, result_dtype
@@ -23,7 +24,9 @@ from ._tiles import Tiling, worst
 from ._zarr import stored_tiles
 
 
-def deblur_lazily(image: Any, mask: Any, layout: Layout, request: Request, tile: int | None) -> DeblurResult:
+def deblur_lazily(
+    image: Any, mask: Any, layout: Layout, request: Request, tile: int | None, workers: int | None
+) -> DeblurResult:
     """Nothing is read here. Values are checked by the tasks that read them."""
     numeric("image", np.zeros(min(image.size, 1), image.dtype))
     standard = layout.standard(image)
@@ -37,7 +40,7 @@ def deblur_lazily(image: Any, mask: Any, layout: Layout, request: Request, tile:
 
     places = crops(pictures.shape, request.kernel.shape)
     samples = [(pictures[place], None if valid is None else valid[place]) for place in places]
-    chosen = dask.delayed(_calibrate)(samples, levels, request, samples[0][0].shape == pictures.shape[1:])
+    chosen = dask.delayed(_calibrate)(samples, levels, request, samples[0][0].shape == pictures.shape[1:], workers)
 
     tiling = Tiling.of(pictures.shape[1:-1], pictures.shape[-1], request, tile)
     frames = (1,) * len(pictures)
@@ -104,11 +107,14 @@ def _checked(picture: Array, valid: Array | None) -> Piece:
     return picture, valid
 
 
-def _calibrate(samples: Sequence[Piece], levels: Sequence[Array], request: Request, whole: bool) -> Calibration:
+def _calibrate(
+    samples: Sequence[Piece], levels: Sequence[Array], request: Request, whole: bool, workers: int | None
+) -> Calibration:
     """Every tile waits for this task, so none is restored under a mask that is refused."""
     if levels:
         check_mask(np.concatenate(levels))
-    chosen = choose([_checked(*sample) for sample in samples], request, whole=whole)
+    with thread_limit(workers):
+        chosen = choose([_checked(*sample) for sample in samples], request, whole=whole)
     for doubt in chosen.doubts:  # Whoever computes the image alone never sees `message`.
         warn_doubtful(doubt)
     return chosen

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..._checks import Array
+from ..._workers import thread_limit
 from ...monotone import Monitor
 from .._outcome import Outcome
 from .._request import Request
@@ -88,7 +89,8 @@ class Tiling:
         overlaps = self.overlaps(place)
         sides = [("unknown" if low else self.boundary, "unknown" if high else self.boundary) for low, high in overlaps]
         core = tuple(slice(before, -after or None) for before, after in overlaps)
-        return restore(piece, sides, request, chosen, monitor, core=core)
+        with thread_limit(1):  # The other threads have tiles of their own.
+            return restore(piece, sides, request, chosen, monitor, core=core)
 
 
 def _halo(width: int, ndim: int) -> int:

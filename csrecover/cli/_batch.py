@@ -13,6 +13,7 @@ from typing import Any
 
 import click
 
+from .. import DiagnosticWarning
 from ..files._guards import optional
 from ._job import Job, Plan, restore
 from ._report import INPUT_ERRORS, Record, describe
@@ -26,7 +27,10 @@ def run_here(plan: Plan, images: Sequence[str]) -> Iterator[Record]:
     for name in images:
         try:
             job = plan.prepare(name)
-            yield plan.finish(job, *restore(job.arguments))
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", DiagnosticWarning)  # `finish` gives them with the image's name.
+                outcome = restore(job.arguments)
+            yield plan.finish(job, *outcome)
         except INPUT_ERRORS as error:
             yield _failure(name, error)
 

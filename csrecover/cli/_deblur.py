@@ -49,6 +49,7 @@ Examples:
 @click.option("--method", type=option.IMAGE_METHODS, help="The last four need --model synthesis.  [default: dppm]")
 @option.number("--tol", "Stop at this residual or, for the synthesis model, this gap.")
 @option.max_iter
+@option.workers
 @click.option("--tile", type=int, metavar="N", help="Side of a tile.  [default: large images are tiled]")
 @click.option("--format", "suffix", metavar="SUFFIX", help="Format of the results in a folder.  [default: the input's]")
 @option.depth

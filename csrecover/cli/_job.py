@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from .. import DiagnosticWarning
 from ..files._guards import sides
 from . import _options as option
 from ._kernel import Kernel, load_kernel
@@ -90,8 +91,8 @@ class Plan:
         if found is not None:
             record |= {"psf": found.form, "psf_seconds": found.seconds}
             record["message"] = "; ".join([result.message, *found.doubts])
-            for doubt in found.doubts:
-                warnings.warn(f"{job.name}: {doubt}", stacklevel=1)
+        for doubt in (*(found.doubts if found else ()), *result._doubts):
+            warnings.warn(f"{job.name}: {doubt}", DiagnosticWarning, stacklevel=1)
         before, after = scene.colours(scene.image), scene.colours(result.image)
         if reference is not None:
             record |= reference.scores(before, after)
@@ -121,7 +122,8 @@ def restore(arguments: dict[str, Any]) -> tuple[Any, float, Found | None]:
 
     found = None
     if isinstance(arguments["psf"], UnknownBlur):
-        found = arguments["psf"].find(arguments["image"], arguments["alpha"], arguments["photo"])
+        with option.within(arguments.get("workers")):
+            found = arguments["psf"].find(arguments["image"], arguments["alpha"], arguments["photo"])
         arguments = arguments | {"psf": found.kernel}
     began = time.perf_counter()
     result = deblur(**arguments)

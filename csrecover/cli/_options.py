@@ -1,6 +1,7 @@
 """Options that several commands share."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -41,6 +42,15 @@ def table_hints(options: dict[str, Any]) -> dict[str, Any]:
     return {name: options.pop(name) for name in ("decimal", "header", "index")}
 
 
+@contextmanager
+def within(workers: int | None) -> Iterator[None]:
+    """Keep to --workers in work that has no such argument of its own."""
+    from .._workers import check_workers, thread_limit
+
+    with thread_limit(check_workers(workers)):
+        yield
+
+
 def _shape(context: click.Context, option: click.Parameter, text: str | None) -> tuple[int, ...] | None:
     sides = [] if text is None else text.replace("x", ",").replace("×", ",").split(",")
     if not all(side.strip().isdecimal() for side in sides):
@@ -58,6 +68,12 @@ def _numbers(context: click.Context, option: click.Parameter, text: str | None) 
 overwrite = flag("--overwrite", "Replace outputs that exist. An input is never replaced.")
 as_json = click.option("--json", "as_json", is_flag=True, help="Print the report as JSON.")
 max_iter = click.option("--max-iter", type=int, metavar="N", help="Stop after this many iterations.")
+workers = click.option(
+    "--workers",
+    type=int,
+    metavar="N",
+    help="The most threads to use; -1 is all cores.  [default: the cores, within OMP_NUM_THREADS]",
+)
 progress = click.option(
     "--progress/--no-progress", default=None, help="Show a progress bar.  [default: on long runs in a terminal]"
 )

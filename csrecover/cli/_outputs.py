@@ -3,13 +3,14 @@
 import csv
 import io
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
 from ._report import Record, plain
 
 _PICTURE_SUFFIXES = (".png", ".pdf", ".svg", ".jpg")
+_WITH_SHAPES = ("image", "taken_as")  # Our own sign in 48×48 is no reason for a report to leave ASCII.
 
 
 class Outputs:
@@ -61,13 +62,16 @@ class Outputs:
         text = io.StringIO()
         writer = csv.DictWriter(text, list(dict.fromkeys(key for record in records for key in record)))
         writer.writeheader()
-        writer.writerows({key: _cell(value) for key, value in plain(record).items()} for record in records)
+        writer.writerows({key: _cell(key, value) for key, value in plain(record).items()} for record in records)
+        encoding = "ascii" if text.getvalue().isascii() else "utf-8-sig"  # Excel knows UTF-8 only by its mark.
         with replacing(path, self.overwrite) as stream:
-            stream.write(text.getvalue().encode("utf-8", errors="replace"))
+            stream.write(text.getvalue().encode(encoding, errors="replace"))
 
 
-def _cell(value: Any) -> Any:
+def _cell(key: str, value: Any) -> Any:
     """A spreadsheet would run a file name such as =1+1.png as a formula. An apostrophe keeps it text."""
+    if key in _WITH_SHAPES:
+        value = value.replace("×", "x")
     formula = isinstance(value, str) and (value.lstrip().startswith(tuple("=+-@")) or value.startswith(("\t", "\r")))
     return f"'{value}" if formula else value
 
@@ -75,14 +79,18 @@ def _cell(value: Any) -> Any:
 @contextmanager
 def folder(path: Path | None) -> Iterator[None]:
     """Make the folder if it is missing, and take it away again if nothing goes into it."""
+    from ..files._output import cleaning_up
+
     missing = [] if path is None else [place for place in (path, *path.parents) if not place.exists()]
     if path is not None:
         if path.exists() and not path.is_dir():
             raise ValueError(f"{path}: this is a file, and a folder is needed")
         path.mkdir(parents=True, exist_ok=True)
-    try:
-        yield
-    finally:
+
+    def remove() -> None:
         for place in missing:
             with suppress(OSError):
                 place.rmdir()
+
+    with cleaning_up(remove) if missing else nullcontext():
+        yield

@@ -43,6 +43,7 @@ Examples:
 @click.option("--method", type=click.Choice(["dppm", "dppm-plain"]), help="[default: dppm]")
 @option.number("--tol", "Stop at this residual.")
 @option.max_iter
+@option.workers
 @option.depth
 @option.tables
 @option.progress

@@ -43,6 +43,7 @@ Examples:
 @click.option("--method", type=option.METHODS, help="[default: dppm]")
 @option.number("--tol", "Stop at this relative duality gap.  [default: 1e-6]")
 @option.max_iter
+@option.workers
 @click.option("--x0", metavar="FILE", help="Coefficients to start from.")
 @option.tables
 @option.progress

@@ -24,8 +24,9 @@ Examples:
   csrecover demo -o pictures""",
 )
 @click.option("-o", "--output", type=option.PATH, metavar="DIR", help=f"For the pictures.  [default: {_DEMO_FOLDER}]")
+@option.workers
 @option.overwrite
-def demo(output: Path | None, overwrite: bool) -> int:
+def demo(output: Path | None, workers: int | None, overwrite: bool) -> int:
     """Recover a sparse signal, reconstruct a picture and deblur one, with DPPM beside SPG, and save the pictures."""
     from .. import studies
 
@@ -33,7 +34,7 @@ def demo(output: Path | None, overwrite: bool) -> int:
         names = (Path(f"{_DEMO_FOLDER}-{k}" if k > 1 else _DEMO_FOLDER) for k in itertools.count(1))
         output = next(name for name in names if overwrite or not name.exists())
     outputs, saved, success = Outputs([], overwrite), [], True
-    with folder(output):
+    with option.within(workers), folder(output):
         for section in studies.demo():
             for stem, figure in section.figures.items():
                 saved.append(output / f"{stem}.png")
@@ -65,6 +66,7 @@ Examples:
 @click.option("--picture", type=option.PATH, metavar="FILE", help="Draw the convergence curves into this file.")
 @option.number("--tol", "The relative duality gap that every method runs to.")
 @option.max_iter
+@option.workers
 @option.number("--residual", "For a signal: minimise ||x||_1 subject to ||Ax - b|| <= residual.")
 @option.basis
 @click.option("--weights", metavar="FILE", help="For a signal: a weight for each coefficient.")
@@ -101,7 +103,8 @@ def compare(
 
     from .. import studies
 
-    result = studies.compare(**problem, **option.given(options | {"methods": _words(methods)}))
+    with option.within(options.pop("workers")):
+        result = studies.compare(**problem, **option.given(options | {"methods": _words(methods)}))
     summary = {"problem": result.problem, "success": result.success}
     report.deliver(result, str(result), summary if psf is None else summary | {"note": result.note})
     return DONE if result.success else NOT_CONVERGED
@@ -118,6 +121,7 @@ Examples:
 @click.option("--sizes", metavar="N,N", help="Of 1000, 5000, 10000, 50000 and 100000.  [default: all]")
 @option.flag("--cases", "Print every case before the summary.")
 @click.option("--picture", type=option.PATH, metavar="FILE", help="Draw the performance profiles into this file.")
+@option.workers
 @option.progress
 @option.overwrite
 @option.csv_report
@@ -131,7 +135,8 @@ def paper(methods: str | None, sizes: str | None, cases: bool, **options: Any) -
     from .. import studies
 
     chosen = {"methods": _words(methods), "sizes": None if sizes is None else [int(n) for n in _words(sizes) or ()]}
-    result = studies.paper_study(**option.given(options | chosen))
+    with option.within(options.pop("workers")):
+        result = studies.paper_study(**option.given(options | chosen))
     text = f"{result.table()}\n\n{result}" if cases else str(result)
     report.deliver(result, text, {"finite": result.finite, "matches": result.matches})
     return DONE

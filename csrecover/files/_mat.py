@@ -4,8 +4,11 @@ Arrays inside cells and structures go by MATLAB's own notation, such as ``result
 """
 
 import re
+import struct
 import warnings
+import zlib
 from collections.abc import Iterable, Iterator
+from io import BytesIO
 from pathlib import Path
 from typing import IO, Any
 
@@ -13,9 +16,13 @@ import numpy as np
 from scipy import io, sparse
 
 from ._contents import Contents
-from ._guards import Unreadable, checked_sparse, limit_sparse, limit_values, optional, pick, sides
-from ._mat_listing import Variable, variables
+from ._guards import Unreadable, checked_sparse, cut_off, limit_sparse, limit_values, optional, pick, sides
 
+Variable = tuple[str, tuple[int, ...], str]  # name, shape and class
+
+_HEADER_BYTES = 128
+_START_BYTES = 4096  # of a variable: enough for its class, shape and name, compressed or not
+_MATRIX, _COMPRESSED, _OPAQUE = 14, 15, 17  # two types of element and a class, as the format numbers them
 _NUMERIC = {"double", "single", "logical", "sparse"} | {f"{u}int{bits}" for u in ("", "u") for bits in (8, 16, 32, 64)}
 
 
@@ -25,7 +32,7 @@ def read(path: Path, kind: str, name: str | None) -> Contents:
         if version == 2:
             array = _read_hdf5(path, name)
         else:
-            listing = variables(stream, path.stat().st_size) if version == 1 else io.whosmat(stream)
+            listing = _variables(stream, path.stat().st_size) if version == 1 else io.whosmat(stream)
             array = _read_classic(stream, listing, name)
     return Contents(array, padded=True)
 
@@ -132,3 +139,32 @@ def _values(dataset: Any) -> Any:
     limit_values(dataset.shape[::-1])
     values = dataset[()]
     return values["real"] + 1j * values["imag"] if values.dtype.names else values
+
+
+def _variables(stream: IO[bytes], size: int) -> Iterator[Variable]:
+    """Those of versions 5 to 7. SciPy's list fails at the first object, and hides that a file is cut off."""
+    stream.seek(0)
+    header = stream.read(_HEADER_BYTES)
+    order = "<" if header.endswith(b"IM") else ">"
+    position = _HEADER_BYTES
+    while position < size:
+        stream.seek(position)
+        start = stream.read(_START_BYTES).ljust(8, b"\0")
+        kind, length = struct.unpack_from(f"{order}2I", start)
+        position += 8 + length
+        if position > size:
+            raise cut_off(position, size)
+        start = start[: 8 + length]
+        if kind == _COMPRESSED:
+            start = zlib.decompressobj().decompress(start[8:], _START_BYTES)
+        kind, _, _, _, flags = struct.unpack_from(f"{order}5I", start)
+        if kind == _MATRIX and flags & 0xFF == _OPAQUE:
+            yield _object_name(start[24:], order), (), "object"
+        else:
+            yield from io.whosmat(BytesIO(header + start))
+
+
+def _object_name(element: bytes, order: str) -> str:
+    """Up to four letters are packed into the element's tag, with their number in the upper half of its first word."""
+    first, length = struct.unpack_from(f"{order}2I", element)
+    return (element[4 : 4 + (first >> 16)] if first >> 16 else element[8 : 8 + length]).decode("latin-1")

@@ -2,10 +2,16 @@
 
 import os
 import shutil
-from collections.abc import Iterable, Iterator
+import signal
+import threading
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO
+
+# By default these end a process at once, past every `finally`: a time limit, a closed terminal, a CPU quota.
+_FATAL = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP", "SIGXCPU") if hasattr(signal, name)]
+_pending: list[Callable[[], object]] = []  # what has to be taken away before the process dies
 
 
 def check_target(path: Path, overwrite: bool, inputs: Iterable[Path] = ()) -> None:
@@ -29,7 +35,7 @@ def replacing(path: Path, overwrite: bool) -> Iterator[IO[bytes]]:
     check_target(path, overwrite)
     target = path.resolve()
     partial = target.with_name(f".csrecover-{os.urandom(6).hex()}.partial")
-    try:
+    with cleaning_up(lambda: partial.unlink(missing_ok=True)):
         with partial.open("x+b") as stream:
             yield stream
         with partial.open("r+b") as written:  # Some encoders close the stream that they are given.
@@ -38,8 +44,35 @@ def replacing(path: Path, overwrite: bool) -> Iterator[IO[bytes]]:
             shutil.copymode(target, partial)
         if overwrite or not _linked(partial, target):
             os.replace(partial, target)
+
+
+@contextmanager
+def cleaning_up(remove: Callable[[], object]) -> Iterator[None]:
+    """Call `remove` at the end, even if a signal ends the process. A program's own handlers stay in place."""
+    main = threading.current_thread() is threading.main_thread()  # No other may set a handler.
+    taken = [number for number in _FATAL if main and signal.getsignal(number) is signal.SIG_DFL]
+    _pending.append(remove)
+    try:
+        for number in taken:
+            signal.signal(number, _die)
+        yield
     finally:
-        partial.unlink(missing_ok=True)
+        try:
+            remove()
+        finally:
+            _pending.remove(remove)
+            for number in taken:
+                signal.signal(number, signal.SIG_DFL)
+
+
+def _die(number: int, frame: object) -> None:
+    try:
+        for remove in _pending[::-1]:
+            remove()
+    finally:
+        signal.signal(number, signal.SIG_DFL)
+        signal.raise_signal(number)
+        os._exit(128 + number)  # The first process of a container is not ended by the default action.
 
 
 def _linked(partial: Path, target: Path) -> bool:

@@ -11,7 +11,8 @@ from ._guards import Unreadable
 SAMPLE = 50  # rows that are looked at to learn the layout
 
 _SEPARATORS = ("\t", ";", "|", ",", " ")  # A space stands for any run of spaces and tabs.
-_NO_CONTENT = re.compile(r"[\s,;|]*|```.*|[-=:|+ ]*[-=]{3}[-=:|+ ]*")
+_EMPTY = re.compile(r'(?:[\s,;|]|"")*+')
+_RULE = re.compile(r"```.*|[-=:|+ ]*[-=]{3}[-=:|+ ]*")
 _PLAIN = re.compile(r"[-+.,0-9eE \t]*")
 _FULL_WIDTH = str.maketrans("０１２３４５６７８９．，－＋", "0123456789.,-+")
 _BREAK = "\v"  # stands for a line break within a quoted cell
@@ -35,15 +36,15 @@ class Row(NamedTuple):
         return tuple(numbers)
 
 
-def split(text: str, decimal: str | None, index: bool | None) -> tuple[list[Row], str]:
-    """The rows that hold anything but a comment, and the separator."""
+def split(text: str, decimal: str | None, index: bool | None) -> tuple[list[Row], list[Row], str]:
+    """The rows that hold anything but a comment, the empty ones, and the separator."""
     if len(re.findall(r"^# name: ", text, re.MULTILINE)) > 1 or re.search(r"^# (ndims|nnz): ", text, re.MULTILINE):
         raise Unreadable("it is in Octave's own text format; save it with -v7")
     if not text.isascii():
         text = text.translate(_FULL_WIDTH).replace("\N{ZERO WIDTH NO-BREAK SPACE}", "")
     lines: list[tuple[int, str]] = []
     others: list[tuple[int, str]] = []
-    for numbered in _records(text):
+    for numbered in _records(text.removesuffix("\n")):
         (lines if _has_content(numbered[1]) else others).append(numbered)
     marked = [(k, line) for k, line in others if line.startswith(("#", "%"))]
     if lines and (declared := re.fullmatch(r'"?sep=([^"\w])"?[,;\s]*', lines[0][1], re.IGNORECASE)):
@@ -55,9 +56,9 @@ def split(text: str, decimal: str | None, index: bool | None) -> tuple[list[Row]
     rows = [_row(k, line, separator) for k, line in lines]
     if marked and index is not False:
         rows = sorted(rows + _labelled_like_comments([_row(*each, separator) for each in marked], rows, index))
-    # In a table of one column, a line that is just "" is a missing value, as pandas writes it.
-    keeps_empty = all(len(row.cells) <= 1 for row in rows[-SAMPLE:])
-    return [row for row in rows if row.cells or keeps_empty], separator
+    empty = [Row(k, [], line.strip() == '""') for k, line in others if _EMPTY.fullmatch(line)]
+    empty += [row for row in rows if not row.cells]
+    return [row for row in rows if row.cells], sorted(empty), separator
 
 
 def _records(text: str) -> Iterator[tuple[int, str]]:
@@ -104,7 +105,7 @@ def _has_content(line: str) -> bool:
     start = line.lstrip()[:20]
     if start.startswith(("#", "%")):  # A comment, unless it is a spreadsheet's error or a column named "#"
         return is_missing(re.split(r"[,;\t]", start)[0]) or re.match(r"#[,;]", start) is not None
-    return _NO_CONTENT.fullmatch(line) is None
+    return not (_EMPTY.fullmatch(line) or _RULE.fullmatch(line))
 
 
 def _cells(line: str, separator: str) -> list[str]:

@@ -5,6 +5,8 @@
 
 import re
 import warnings
+from bisect import bisect
+from itertools import pairwise
 from pathlib import Path
 from typing import IO
 
@@ -14,16 +16,17 @@ from ._columns import data_columns, picked_column, require_complete
 from ._contents import Contents
 from ._guards import Unreadable
 from ._headings import column_names, first_data_row, labels_the_columns, numbers_the_columns
-from ._rows import split
+from ._rows import Row, split
 from ._text import read_text
 
 _SUMMARY = re.compile(r"(?:grand )?(?:totals?|sum|summe|gesamt|mean|average):?", re.IGNORECASE)
+_NAMED_GAPS = 5  # lines in one message
 
 
 def read(
     path: Path, kind: str, name: str | None, *, decimal: str | None, header: bool | None, index: bool | None
 ) -> Contents:
-    rows, separator = split(read_text(path, name), decimal, index)
+    rows, empty, separator = split(read_text(path, name), decimal, index)
     start = first_data_row(rows)
     headed = column_names(rows, start) is not None
     if (header and (not headed or numbers_the_columns(rows[start].cells))) or (
@@ -54,7 +57,24 @@ def read(
     if where := like_errors(body, columns):
         message = f"{path}: the brackets in {where} are read as minus signs; if they hold errors, take those out"
         warnings.warn(message, stacklevel=4)
+    if gaps := _gaps(body, empty):
+        if width == 1 and gaps[0].quoted:  # This is how pandas writes a missing value.
+            raise Unreadable(f"line {gaps[0].line}, column 1 is empty; fill in the missing value")
+        lines = ", ".join(str(row.line) for row in gaps[:_NAMED_GAPS]) + ", …" * (len(gaps) > _NAMED_GAPS)
+        which = f"line {lines} is" if len(gaps) == 1 else f"{len(gaps):,} rows (line {lines}) are"
+        warnings.warn(f"{path}: {which} empty and left out, so the later samples move up", stacklevel=4)
     return Contents(numbers, padded=True)
+
+
+def _gaps(body: list[Row], empty: list[Row]) -> list[Row]:
+    """The empty rows among the data, beyond the spacing that follows every row."""
+    lines = [row.line for row in empty]
+    places = [bisect(lines, row.line) for row in body]
+    runs = [empty[first:last] for first, last in pairwise(places)]
+    spacing = min(map(len, runs), default=0)
+    if len(runs) == 1:  # One run is no pattern, unless it comes again after the last row.
+        spacing = min(spacing, len(empty) - places[-1])
+    return [row for run in runs for row in run[spacing:]]
 
 
 def write(stream: IO[bytes], kind: str, contents: Contents, *, suffix: str, name: str | None) -> None:

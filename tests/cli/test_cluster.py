@@ -26,10 +26,11 @@ class LoseAWorker(SchedulerPlugin):
 
 
 def test_a_batch_equals_the_local_one_although_a_worker_is_lost(run, photo):
-    for turns in range(5):
+    for turns in range(4):
         cs.write_image(f"{turns}.png", np.rot90(photo[1], turns) // (turns + 1))
     np.save("nan.npy", np.full((48, 48), np.nan))  # Refused on a worker
-    command = "deblur 0.png 1.png absent.png 2.png nan.npy 3.png 4.png --psf disk:2 --format npy --json"
+    np.save("4.npy", np.stack([photo[1]] * 2, axis=-1))  # Its second channel is doubted as alpha.
+    command = "deblur 0.png 1.png absent.png 2.png nan.npy 3.png 4.npy --psf disk:2 --format npy --json"
     here = run(f"{command} -o here", 2)
     options = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": "127.0.0.1:0"}
     with LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster:
@@ -37,6 +38,8 @@ def test_a_batch_equals_the_local_one_although_a_worker_is_lost(run, photo):
         there = run(f"{command} -o there --scheduler {cluster.scheduler_address}", 2)
     assert plugin.lost is not None
     assert plugin.finished >= 5
+    doubts = [[line for line in each.err.splitlines() if line.startswith("warning: 4.npy:")] for each in (here, there)]
+    assert doubts[0] == doubts[1] != []
     for key in ("input", "success", "error"):
         assert [record.get(key) for record in there.records] == [record.get(key) for record in here.records]
     assert len(list(Path("there").iterdir())) == 5

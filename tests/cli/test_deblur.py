@@ -162,3 +162,10 @@ def test_bad_input(refused, photo, words, cause):
     Path("zero.csv").write_text("1,-2,1\n")
     cs.write_image("colour.png", np.arange(27, dtype=np.uint8).reshape(3, 3, 3))
     assert cause in refused(f"deblur {words}")
+
+
+def test_a_csv_report_is_marked_as_utf8_if_it_needs_to_be(run, photo):
+    Path("blurred.png").rename("Zürich.png")
+    run("deblur Zürich.png --psf disk:2 -o out.png --csv report.csv")
+    assert Path("report.csv").read_bytes().startswith(b"\xef\xbb\xbfinput,")
+    assert "Zürich.png" in Path("report.csv").read_text(encoding="utf-8-sig")

@@ -78,3 +78,19 @@ def test_only_an_interrupt_is_called_one(run, monkeypatch, error, status, words)
 
     monkeypatch.setattr(program.commands["demo"], "callback", fail)
     assert words in run("demo", status).err
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "demo",
+        "paper",
+        "recover A.npy b.csv",
+        "compare A.npy b.csv",
+        "reconstruct A.npy b.csv --shape 8,8 -o out.npy",
+        "deblur blurred.png --psf disk:2 -o out.png",
+        "deblur blurred.png --psf auto -o out.png",
+    ],
+)
+def test_every_command_that_solves_hands_on_its_workers(refused, photo, problem, command):
+    assert "workers must not be 0" in refused(f"{command} --workers 0")

@@ -1,6 +1,7 @@
 """Damaged, misnamed and oversized files, missing extras, and outputs that must not harm anything."""
 
 import os
+import signal
 import struct
 import subprocess
 import sys
@@ -178,3 +179,25 @@ def test_a_file_that_appears_during_the_write_is_kept():
     with pytest.raises(FileExistsError), replacing(Path("a.txt"), overwrite=False):
         Path("a.txt").write_text("theirs")
     assert {file.name: file.read_text() for file in Path().iterdir()} == {"a.txt": "theirs"}
+
+
+@pytest.mark.skipif(os.name != "posix", reason="Windows ends a process without a signal")
+@pytest.mark.parametrize("name", ["SIGTERM", "SIGHUP"])
+def test_a_signal_while_writing_leaves_nothing(name):
+    code = f"""
+import pathlib, signal
+from csrecover.cli._outputs import folder
+from csrecover.files._output import replacing
+signal.signal(signal.{name}, signal.SIG_DFL)
+with folder(pathlib.Path("out")), replacing(pathlib.Path("out/a.csv"), False) as stream:
+    stream.write(b"1.5")
+    signal.raise_signal(signal.{name})
+"""
+    assert subprocess.run([sys.executable, "-c", code]).returncode == -getattr(signal, name)
+    assert os.listdir() == []
+
+
+def test_writing_leaves_the_signal_handlers_as_they_were():
+    before = signal.getsignal(signal.SIGTERM)
+    cs.write_array("a.npy", [1.0])
+    assert signal.getsignal(signal.SIGTERM) is before

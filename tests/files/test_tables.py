@@ -226,7 +226,7 @@ def test_a_column_below_comments():
     assert_array_equal(cs.read_array("t.txt:3"), [1234.5, 6])
 
 
-@pytest.mark.filterwarnings("ignore:.*is empty, and is left out")
+@pytest.mark.filterwarnings("ignore:.*is empty, and is left out", "ignore:.*empty and left out")
 def test_fuzzed_tables_are_read_or_refused_for_a_stated_cause():
     rng = random.Random(0)
     pieces = [*",,;;\t  \n\n\r\"'.-+eEij()#%|_0123456789\0é−１²", "nan", "sep=", "a", "1e999", "9" * 30, "True", "```"]
@@ -322,3 +322,28 @@ def test_brackets_that_stand_like_standard_errors_give_a_warning(text, where, re
     Path("t.csv").write_text(text)
     assert -0.2 in cs.read_array("t.csv")
     assert [f"brackets in {where} are" in str(each.message) for each in recwarn] == [True] * bool(where)
+
+
+@pytest.mark.parametrize(
+    ("text", "line"),
+    [
+        ("volts\n1.5\n2.5\n\n4.5\n", 4),
+        ("a,b\n1.5,1\n2.5,2\n,\n4.5,4\n", 4),
+        ('"1.5";"1"\r\n"";""\r\n"2.5";"2"\r\n"4.5";"4"\r\n', 2),
+        ("1.5 1\n \t\n4.5 4\n", 2),
+        ("1.5\n\n2.5\n\n\n\n4.5\n\n", 5),
+    ],
+)
+def test_an_empty_row_among_the_data_is_named(text, line):
+    with pytest.warns(UserWarning, match=rf"line {line}\b.* empty and left out"):
+        assert read(text)[-1].max() == 4.5
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("count", [2, 60])
+@pytest.mark.parametrize("empty", ["\n", '""\n', ",\n", "\r\n"])
+@pytest.mark.parametrize("place", ["above", "below", "after every row"])
+def test_empty_rows_that_shift_nothing(place, empty, count):
+    rows = "".join(f"{k + 0.5}\n" + empty * (place == "after every row") for k in range(count))
+    text = "Sensor report\n" + empty * (place != "below") + rows + 3 * empty * (place == "below")
+    assert_array_equal(read(text), np.arange(count) + 0.5)

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from .sparse import recover, recover_path
     from .studies import compare
 
-__version__ = "0.1.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "ConvergenceWarning",

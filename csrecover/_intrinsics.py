@@ -7,11 +7,14 @@ from numba import extending, types
 
 intrinsic: Any = extending.intrinsic  # Its type would ask callers for the first argument, which Numba supplies.
 
+_SAME_SIZE: dict[Any, Any] = {types.float64: types.int64, types.float32: types.int32}
+_SAME_SIZE |= {whole: real for real, whole in _SAME_SIZE.items()}
+
 
 @intrinsic
 def same_bits(typing: Any, value: Any) -> Any:
-    """A float64 read as an int64, or the other way round. ``view`` would take a tenth of a second to compile."""
-    other = {types.float64: types.int64, types.int64: types.float64}[value]
+    """A float's bits as an integer, or the other way round. ``view`` would take a tenth of a second to compile."""
+    other = _SAME_SIZE[value]
     return other(value), lambda context, builder, _, args: builder.bitcast(args[0], context.get_value_type(other))
 
 

@@ -42,12 +42,15 @@ Examples:
 @option.one_weight
 @click.option(
     "--model",
-    type=click.Choice(["analysis", "nonlocal", "tv", "synthesis"]),
-    help="nonlocal is best, and slower.  [default: analysis]",
+    type=click.Choice(["analysis", "nonlocal", "tv", "wavelet", "synthesis"]),
+    help="nonlocal is best, and slower. wavelet is the lasso on the orthant.  [default: analysis]",
 )
 @click.option("--wavelet", metavar="NAME", help="haar, or a db, sym or coif wavelet such as db2.")
-@click.option("--method", type=option.IMAGE_METHODS, help="The last four need --model synthesis.  [default: dppm]")
-@option.number("--tol", "Stop at this residual or, for the synthesis model, this gap.")
+@click.option("--levels", type=int, metavar="N", help="The depth of the wavelet transform.")
+@click.option(
+    "--method", type=option.IMAGE_METHODS, help="The last four need --model wavelet or synthesis.  [default: dppm]"
+)
+@option.number("--tol", "Stop at this residual or, for the wavelet and synthesis models, this gap.")
 @option.max_iter
 @option.workers
 @click.option("--tile", type=int, metavar="N", help="Side of a tile.  [default: large images are tiled]")

@@ -13,7 +13,7 @@ from ._report import DONE, NOT_CONVERGED, Record, show_json
 
 _DEMO_FOLDER = "csrecover-demo"
 _SIGNAL_OPTIONS = ("residual", "basis", "shape", "weights", "nonneg", "real")
-_IMAGE_OPTIONS = ("prepare_psf", "boundary", "wavelet")
+_IMAGE_OPTIONS = ("prepare_psf", "boundary", "model", "wavelet", "levels")
 
 
 @click.command(
@@ -73,7 +73,13 @@ Examples:
 @option.flag("--nonneg", "For a signal: keep x nonnegative.")
 @option.flag("--real", "For a signal: keep x real although the matrix or the data are complex.")
 @click.option("--boundary", type=option.BOUNDARIES, help="For an image: what lies beyond the border.")
+@click.option(
+    "--model",
+    type=click.Choice(["synthesis", "wavelet"]),
+    help="For an image: an orthogonal basis, or undecimated packets.  [default: synthesis]",
+)
 @click.option("--wavelet", metavar="NAME", help="For an image: the orthogonal wavelet.")
+@click.option("--levels", type=int, metavar="N", help="For an image: the depth of the wavelet transform.")
 @option.flag("--prepare-psf", "For an image: the kernel's file shows a bead or a star.")
 @option.tables
 @option.progress
@@ -85,8 +91,9 @@ def compare(
 ) -> int:
     """Run several methods on one problem, from the same start to the same accuracy.
 
-    Give MATRIX and DATA for a signal, or IMAGE and --psf for an image. On an image dppm is preconditioned,
-    and dppm-orthant runs on the same system as spg; the report says which gain is whose.
+    Give MATRIX and DATA for a signal, or IMAGE and --psf for an image. On the synthesis model dppm is preconditioned,
+    and dppm-orthant runs on the same system as spg; the report says which gain is whose. With --model wavelet all
+    run on one system.
     """
     if (data is None) == (psf is None):
         raise click.UsageError("Give either MATRIX and DATA, or IMAGE and --psf.")

@@ -13,7 +13,7 @@ from .._result import warn_doubtful, warn_stopped_short
 from .._workers import check_workers, thread_limit
 from ._input import check_kernels, check_mask, check_values
 from ._layout import BOUNDARIES, Layout
-from ._request import Request, check_nonlocal, check_sensor, check_weights
+from ._request import Request, check_levels, check_nonlocal, check_sensor, check_weights
 from ._result import DeblurResult
 from .calibration._alpha import alpha_doubts
 from .calibration._kernel_doubts import channel_doubts, kernel_doubts
@@ -21,8 +21,8 @@ from .scale._eager import deblur_eagerly
 
 _METHODS = ("dppm", "dppm-plain", "dppm-orthant", "dppm-paper", "spg", "fista")
 _ANALYSIS_METHODS = _METHODS[:2]
-_TOL = {"analysis": 0.02, "nonlocal": 0.02, "tv": 0.005, "synthesis": 0.01}
-_MAX_ITER = {"analysis": 2000, "nonlocal": 2000, "tv": 2000, "synthesis": 10_000}
+_TOL = {"analysis": 0.02, "nonlocal": 0.02, "tv": 0.005, "wavelet": 0.05, "synthesis": 0.01}
+_MAX_ITER = {"analysis": 2000, "nonlocal": 2000, "tv": 2000, "wavelet": 2000, "synthesis": 10_000}
 
 
 def deblur(
@@ -50,6 +50,7 @@ def deblur(
     gain: float | None = None,
     offset: float | None = None,
     per_channel: bool = False,
+    levels: int | None = None,
     workers: int | None = None,
 ) -> DeblurResult:
     """Remove a known blur from a signal, an image or a 3-D stack.
@@ -77,15 +78,17 @@ def deblur(
         Multiplies the chosen weights: try 0.5 for a sharper picture and 2 for a smoother one.
     boundary : {"unknown", "periodic", "reflect"}
         What lies beyond the border. "unknown" estimates it, and is right for any real picture.
-    model : {"analysis", "nonlocal", "tv", "synthesis"}
+    model : {"analysis", "nonlocal", "tv", "wavelet", "synthesis"}
         "nonlocal" adds a penalty on groups of similar patches: the best picture, in several times the time. It takes
         2-D pictures only, and no `lam`.
         "tv" is isotropic total variation, ½‖psf ∗ x − image‖² + lam Σ ‖∇x‖, which suits pictures of flat regions.
+        "wavelet" is a weighted lasso in undecimated wavelet packets, solved on the nonnegative orthant by the DPPM of
+        `recover`, or by any other `method`. Its pictures are about as good as the default's.
         "synthesis" is the textbook problem ½‖psf ∗ Wᵀc − image‖² + lam ‖c‖₁ in an orthogonal wavelet basis. Its
         pictures are poorer; it is there to compare methods on.
     wavelet : str, optional
         "haar" or a member of PyWavelets' db, sym or coif families. By default the analysis model uses local cosines,
-        which give better pictures, and the synthesis model uses "db2".
+        which give better pictures, the wavelet model "haar", and the synthesis model "db2".
     mask : array_like of bool, optional
         True where a pixel is valid; the others may hold anything, and are filled in. It may leave out the image's
         axes for channels and frames. With ``psf=[[1]]`` this is inpainting.
@@ -99,11 +102,13 @@ def deblur(
     frames : bool
         The first axis counts frames, which are restored one by one with one noise level and one scale of the weights.
     method : {"dppm", "dppm-plain", "dppm-orthant", "dppm-paper", "spg", "fista"}
-        The first two run on a system that is preconditioned by the blur. The others have no preconditioner, and need
-        ``model="synthesis"``. "dppm-orthant" is the DPPM of `recover`, on the same system as "spg".
+        With ``model="wavelet"`` all run on one system. Otherwise the first two run on a system that is preconditioned
+        by the blur, and the others, which have no preconditioner, need ``model="synthesis"``. "dppm-orthant" is the
+        DPPM of `recover`, on the same system as "spg".
     tol : float, optional
         The bound on the scaled residual of the optimality system (default 0.02, and 0.005 for "tv"; below 0.0005 the
-        work is done in double precision) or, for the synthesis model, on the relative duality gap (default 0.01).
+        work is done in double precision) or on the relative duality gap (0.05 for the wavelet model, and 0.01 for
+        the synthesis model).
     max_iter : int, optional
         By default 2000, and 10,000 for the synthesis model.
     tile : int, optional
@@ -121,6 +126,9 @@ def deblur(
         in the image's units.
     per_channel : bool
         The last axis of `psf` holds one kernel for each channel. The channels are still restored jointly.
+    levels : int, optional
+        The depth of the wavelet transform. By default the wavelet model has 3 for a signal, 2 for an image and 1 for
+        a stack; the analysis model with a `wavelet` has 2, and the synthesis model as many as fit.
     workers : int, optional
         The most threads that the call may use, those of BLAS and `scipy.fft` included; -1 is all cores. By default
         the usable cores, within ``OMP_NUM_THREADS`` and ``NUMBA_NUM_THREADS``. With a Dask array it bounds each task.
@@ -163,6 +171,7 @@ def deblur(
         method=choice("method", method, _METHODS),
         tol=_TOL[model] if tol is None else number("tol", tol),
         max_iter=_MAX_ITER[model] if max_iter is None else integer("max_iter", max_iter),
+        levels=None if levels is None else integer("levels", levels),
     )
     tile = None if tile is None else integer("tile", tile)
     workers = check_workers(workers)
@@ -204,13 +213,22 @@ def _check_wavelet(name: str) -> str:
 def _check_combination(request: Request, in_pieces: dict[str, bool]) -> None:
     model = request.model
     check_nonlocal(request, request.kernel.ndim)
-    if model != "synthesis" and request.method not in _ANALYSIS_METHODS:
-        raise ValueError(f"method {request.method!r} needs model='synthesis'; this model takes 'dppm' or 'dppm-plain'")
+    check_levels(request, request.kernel.ndim)
+    if model not in ("wavelet", "synthesis") and request.method not in _ANALYSIS_METHODS:
+        raise ValueError(
+            f"method {request.method!r} needs model='synthesis' or 'wavelet'; this model takes 'dppm' or 'dppm-plain'"
+        )
     if model == "tv" and request.wavelet is not None:
         raise ValueError("wavelet cannot be given with model='tv', which has no frame")
+    no_lasso = {"poisson": request.sensor == "photons", "photo": request.sensor == "camera", "nonneg": request.nonneg}
+    if model == "wavelet":
+        for name, used in no_lasso.items():
+            if used:
+                raise ValueError(
+                    f"{name} needs model='analysis', which also takes wavelet=; model='wavelet' is a lasso, with "
+                    "Gaussian noise and no bound on the pixels"
+                )
     if model == "synthesis":
-        sensors = {"poisson": request.sensor == "photons", "photo": request.sensor == "camera"}
-        others = {"nonneg": request.nonneg, "per_channel": request.kernels is not None}
-        for name, used in (sensors | others | in_pieces).items():
+        for name, used in (no_lasso | {"per_channel": request.kernels is not None} | in_pieces).items():
             if used:
                 raise ValueError(f"{name} needs model='analysis'; model='synthesis' is the plain textbook problem")

@@ -32,7 +32,7 @@ def verdict(outcome: Outcome, request: Options, cancelled: bool) -> str:
 
 
 def _ending(outcome: Outcome, request: Options, cancelled: bool) -> str:
-    measure = "gap" if request.model == "synthesis" else "residual"
+    measure = "gap" if request.model in ("synthesis", "wavelet") else "residual"
     reached = f"{measure} = {outcome.residual:.1e} after {outcome.nit} iterations"
     if outcome.success:
         return f"converged: {reached}"

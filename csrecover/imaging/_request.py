@@ -1,12 +1,14 @@
 """What a caller asked for, after checking."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from .._checks import Array, number
 
 _FINEST_SINGLE = 5e-4  # the smallest tolerance that single precision reaches reliably
+_MOST_SPLITS = 6  # levels times axes of wavelet packets: 63 bands, and a kilobyte for each pixel
+_DEEPEST_FRAME = 6  # Each level doubles the reach of the filters.
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +24,7 @@ class Options:
     method: str
     tol: float
     max_iter: int
+    levels: int | None = field(default=None, kw_only=True)  # of the wavelet transform
 
     @property
     def dtype(self) -> type:
@@ -73,6 +76,19 @@ def check_nonlocal(options: Options, ndim: int) -> None:
         )
     if options.lam is not None:
         raise ValueError("lam cannot be given with model='nonlocal', whose weights follow the picture; use smoothing")
+
+
+def check_levels(options: Options, ndim: int) -> None:
+    """Refuse a depth that the model has no use or no room for. A basis is checked against the picture's size."""
+    levels, model = options.levels, options.model
+    if levels is None or model == "synthesis":
+        return
+    if model != "wavelet" and options.wavelet is None:
+        raise ValueError("levels is the depth of a wavelet transform, so it needs model='wavelet' or a wavelet")
+    most = _MOST_SPLITS // ndim if model == "wavelet" else _DEEPEST_FRAME
+    if levels > most:
+        why = f", whose packets have 2^(levels · {ndim}) − 1 bands" if model == "wavelet" else ""
+        raise ValueError(f"levels must be at most {most} for model={model!r}{why}, not {levels}")
 
 
 def check_weights(noise: float | None, lam: float | None, smoothing: float) -> tuple[float | None, float | None, float]:

@@ -31,12 +31,13 @@ class DeblurResult(Result):
     nit : int
         Iterations, in the tile that needed most.
     residual : float
-        The accuracy reached: the scaled ‖G‖ for the analysis model, the relative duality gap for the synthesis model.
+        The accuracy reached: the scaled ‖G‖ for the analysis model, the relative duality gap for the wavelet and
+        synthesis models.
     tiles : int
         How many pieces (tiles times frames) were restored.
     history : dict of ndarray
-        ``nit``, ``time`` and ``residual`` along the run; for the synthesis model also ``objective``, ``gap`` and
-        ``nprod``.
+        ``nit``, ``time`` and ``residual`` along the run; for the wavelet and synthesis models also ``objective``,
+        ``gap`` and ``nprod``.
     defects, clipped : int
         How many pixels were found to be hot or dead and were filled in, and how many were taken as lower bounds.
 

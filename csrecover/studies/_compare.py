@@ -23,7 +23,7 @@ from ..sparse.methods._solver import METHODS
 from ._gains import PRECONDITIONED, whose_gain
 from ._table import Row, Table
 
-_ON_A_SIGNAL = ("dppm", "spg", "fista")
+_ON_ONE_SYSTEM = ("dppm", "spg", "fista")
 _ON_AN_IMAGE = ("dppm", "dppm-orthant", "spg", "fista")
 
 
@@ -51,6 +51,7 @@ class Comparison(Table):
     results: dict[str, Any] = field(repr=False)
     success: bool
     note: str = field(default="", repr=False)
+    _preconditioned: Sequence[str] = field(default=(), repr=False)  # the methods that have a system of their own
 
     def _table(self) -> tuple[str, Sequence[Row]]:
         return self.problem, self.rows
@@ -65,7 +66,7 @@ class Comparison(Table):
     def plot(self) -> Any:
         """Draw each method's gap against products and against time. Returns the Matplotlib figure."""
         histories = {
-            f"{name}, preconditioned" if name in PRECONDITIONED and hasattr(one, "image") else name: one.history
+            f"{name}, preconditioned" if name in self._preconditioned else name: one.history
             for name, one in self.results.items()
         }
         return self._draw("comparison", histories, title=self.problem, note=self.note)
@@ -87,6 +88,7 @@ def compare(
     ``compare(image, psf=psf)`` deblurs an image, on the orthogonal-wavelet model that all methods can solve. There
     "dppm" is preconditioned by the blur, while "dppm-orthant" runs on the same system as "spg". The lead of
     "dppm-orthant" over "spg" is DPPM's own gain, and that of "dppm" over "dppm-orthant" is the preconditioner's.
+    With ``model="wavelet"`` every method runs on the same system, and the pictures are far better.
 
     Parameters
     ----------
@@ -99,7 +101,7 @@ def compare(
         The truth, for SNR or PSNR.
     methods : sequence of str, optional
         Any of "dppm", "dppm-plain", "dppm-orthant", "dppm-paper", "spg" and "fista". By default "dppm", "spg" and
-        "fista", and for an image also "dppm-orthant". For a signal that is another name for "dppm".
+        "fista", and on the synthesis model also "dppm-orthant". Elsewhere that is another name for "dppm".
     **options
         Passed to `recover` or `deblur`. Without `lam` or `residual`, one weight is chosen from the data first.
 
@@ -107,8 +109,9 @@ def compare(
     -------
     Comparison
     """
+    one_system = psf is None or options.get("model") == "wavelet"
     if methods is None:
-        methods = _ON_A_SIGNAL if psf is None else _ON_AN_IMAGE
+        methods = _ON_ONE_SYSTEM if one_system else _ON_AN_IMAGE
     known = sorted({*METHODS, *_ON_AN_IMAGE})
     names = [check.choice("method", name, known) for name in ([methods] if isinstance(methods, str) else methods)]
     if not names:
@@ -138,7 +141,9 @@ def compare(
     failures = [f"{name}: {result.message}" for name, result in results.items() if not result.success]
     if failures:
         warn_stopped_short(". ".join(failures))
-    return Comparison(problem, rows, results, not failures, "" if psf is None else whose_gain(rows))
+    if one_system:
+        return Comparison(problem, rows, results, not failures)
+    return Comparison(problem, rows, results, not failures, whose_gain(rows), PRECONDITIONED)
 
 
 def _signal_problem(A: Any, b: Any, options: dict[str, Any]) -> tuple[str, Callable[..., Any]]:
@@ -161,15 +166,18 @@ def _signal_problem(A: Any, b: Any, options: dict[str, Any]) -> tuple[str, Calla
 
 
 def _image_problem(image: Any, psf: Any, options: dict[str, Any]) -> tuple[str, Callable[..., Any]]:
-    options = {"model": "synthesis", "wavelet": "db2"} | {
-        key: value for key, value in options.items() if value is not None
-    }
+    options = {key: value for key, value in options.items() if value is not None}
+    size = "×".join(map(str, np.shape(image)))
+    if options.get("model") == "wavelet":  # Its weights come from a pilot run that is the same for every method.
+        weights = f"lam = {check.number('lam', options['lam']):.4g}" if "lam" in options else "weights from the data"
+        problem = f"{size} image in {options.get('wavelet', 'haar')} packets, {weights}"
+        return problem, partial(deblur, image, psf, **options)
+    options = {"model": "synthesis", "wavelet": "db2"} | options
     if options["model"] != "synthesis":
-        raise ValueError("compare needs model='synthesis', the one model that every method can solve")
+        raise ValueError("compare needs model='synthesis' or 'wavelet', the models that every method can solve")
     if "lam" not in options:
         chosen = deblur(image, psf, **_quiet(options, max_iter=1))
         options |= {"lam": chosen.lam, "noise": chosen.noise, "smoothing": 1.0}
-    size = "×".join(map(str, np.shape(image)))
     problem = f"{size} image in the {options['wavelet']} basis, lam = {check.number('lam', options['lam']):.4g}"
     return problem, partial(deblur, image, psf, **options)
 

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from .._request import Options
 from ._basis_prior import basis_prior
 from ._frame_prior import frame_prior
+from ._packet_prior import packet_prior
 from ._prior import Evidence, Prior
 from ._variation import variation_prior
 from .groups._prior import group_prior
@@ -17,5 +18,6 @@ PRIORS: dict[str, Callable[[Evidence, Options, float | None], Prior]] = {
     "analysis": frame_prior,
     "nonlocal": group_prior,
     "tv": variation_prior,
+    "wavelet": packet_prior,
     "synthesis": basis_prior,
 }

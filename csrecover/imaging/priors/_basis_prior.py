@@ -11,7 +11,7 @@ from ._prior import Evidence, Prior
 
 def basis_prior(evidence: Evidence, options: Options, lam: float | None) -> Prior:
     """The frame that the basis is a part of, with the weight that suits the basis."""
-    prior = frame_prior(evidence, options, lam)
+    prior = frame_prior(evidence, replace(options, levels=None), lam)
     if lam is not None or evidence.spectra is None:
         return prior
     bands = describe_bands(prior.levels, evidence.spectra)

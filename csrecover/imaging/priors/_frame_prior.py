@@ -35,7 +35,7 @@ class FramePrior(Prior):
 
 
 def frame_prior(evidence: Evidence, options: Options, lam: float | None) -> FramePrior:
-    levels, adaptive = frame(options.wavelet, evidence.ndim), lam is None
+    levels, adaptive = frame(options.wavelet, evidence.ndim, options.levels), lam is None
     if lam is None and evidence.spectra is None:
         weights = sampled_weights(levels, evidence, options.smoothing)
         lam = float(np.mean(weights[0].top[0] / weights[0].floor[0])) / 4

@@ -68,7 +68,7 @@ class Level:
         return functools.reduce(np.kron, [self.filters] * (self.ndim - 1), np.ones((1, 1)))
 
 
-def frame(wavelet: str | None, ndim: int) -> list[Level]:
+def frame(wavelet: str | None, ndim: int, levels: int | None = None) -> list[Level]:
     """The levels of a frame which, with its low-pass band, is tight: WᵀW = I."""
     if wavelet is None:
         taps = _COSINE_TAPS[ndim]
@@ -76,7 +76,7 @@ def frame(wavelet: str | None, ndim: int) -> list[Level]:
     import pywt
 
     filters = np.array(pywt.Wavelet(wavelet).filter_bank[:2]) / np.sqrt(2)
-    return [Level(filters, ndim, depth) for depth in range(_WAVELET_LEVELS)]
+    return [Level(filters, ndim, depth) for depth in range(levels or _WAVELET_LEVELS)]
 
 
 def neighbouring_lines(shape: Sequence[int], offsets: Array) -> Array:

@@ -38,9 +38,14 @@ def restore(
     prior = chosen.prior
     plain = reading.exact is None and reading.noise is None and request.kernels is None
     branched = not plain or any(low != "periodic" for low, _ in sides)
-    with contextlib.closing(Crew(threads, piece[0].size, branched=branched)) as crew:
-        problem = build(reading, sides, request, chosen, crew, _margin(request, chosen, core))
-        outcome = solve(problem, request, monitor, prior.pilot if prior.adaptive else None)
+    if request.model == "wavelet":
+        from ..wavelet._restore import restore_with_packets
+
+        problem, outcome = None, restore_with_packets(reading, sides, request, chosen, monitor, threads)
+    else:
+        with contextlib.closing(Crew(threads, piece[0].size, branched=branched)) as crew:
+            problem = build(reading, sides, request, chosen, crew, _margin(request, chosen, core))
+            outcome = solve(problem, request, monitor, prior.pilot if prior.adaptive else None)
     defects, clipped = (
         0 if flags is None else int(flags[core].any(axis=-1).sum()) for flags in (reading.defects, reading.clipped)
     )
@@ -74,10 +79,12 @@ def _margin(request: Request, chosen: Calibration, core: tuple[slice, ...]) -> s
 
 
 def _doubts(
-    reading: Reading, outcome: Outcome, problem: Problem, request: Request, chosen: Calibration
+    reading: Reading, outcome: Outcome, problem: Problem | None, request: Request, chosen: Calibration
 ) -> tuple[str, ...]:
     before, after = reading.light, outcome.image
-    if not chosen.sensor.linear:  # Much as they are shown, but without the clipping that would hide an overshoot.
+    if (
+        problem is not None and not chosen.sensor.linear
+    ):  # Much as they are shown, but without the clipping that would hide an overshoot.
         after = chosen.units.leave(problem.state.image)[tuple(map(slice, before.shape))]
         before, after = np.sqrt(np.maximum(before, 0)), np.sqrt(np.maximum(after, 0))
     # Peaks rightly pass the input's range, and have an echo at their own width.
@@ -85,7 +92,7 @@ def _doubts(
         before, after, reading.exact, max(request.kernel.shape), photograph=not chosen.sensor.linear
     ):
         return (RINGS_IN_STACK if request.kernel.ndim == 3 else RINGS,)
-    if request.nonneg or chosen.otherwise is not None:  # Without a constraint the data are always met.
+    if problem is not None and (request.nonneg or chosen.otherwise is not None):  # Else the data are always met.
         fitted = blurred_again(problem, reading.light.shape, request, chosen)
         if outcome.success and request.smoothing <= 1 and misfits(reading, fitted, chosen.units.scale):
             return (MISFITS,)

@@ -14,10 +14,10 @@ from . import _basis_loops as _loops
 class WaveletBasis:
     """Arrays have their channels first. Awkward sizes are padded, so that S Sᵀ = I always holds."""
 
-    def __init__(self, shape: Sequence[int], name: str, channels: int) -> None:
+    def __init__(self, shape: Sequence[int], name: str, channels: int, levels: int | None = None) -> None:
         bank = pywt.Wavelet(name)
         self._filters = np.array([bank.rec_lo, bank.rec_hi])
-        axes, depth, self.dims = wavelet_layout(tuple(shape), bank)
+        axes, depth, self.dims = wavelet_layout(tuple(shape), bank, levels)
         self._axes = [axis + len(shape) + 1 for axis in axes]  # behind the channels
         self._inside = (slice(None), *map(slice, shape))
         self._corners = [(slice(None), *(slice(max(size >> k, 1)) for size in self.dims)) for k in range(depth)]

@@ -19,13 +19,14 @@ class Textbook:
     With an unknown boundary the basis spans the margin too. Otherwise it spans the picture alone.
     """
 
-    def __init__(self, piece: Piece, kernel: Array, boundary: str, wavelet: str) -> None:
+    def __init__(self, piece: Piece, kernel: Array, boundary: str, wavelet: str, levels: int | None = None) -> None:
         picture, valid = piece
         b = np.array(np.moveaxis(picture, -1, 0), float, order="C")
         self.grid = Grid(b.shape[1:], kernel.shape, [(boundary, boundary)] * kernel.ndim)
         self.K = _fourier.transfer(kernel, self.grid.shape)
         self._adjoint = self.K.conj()
-        self.basis = WaveletBasis(self.grid.picture if boundary == "reflect" else self.grid.shape, wavelet, len(b))
+        spanned = self.grid.picture if boundary == "reflect" else self.grid.shape
+        self.basis = WaveletBasis(spanned, wavelet, len(b), levels)
         self.unknowns = len(b) * math.prod(self.basis.dims)
         known = np.ones(b.shape, bool) if valid is None else np.broadcast_to(np.moveaxis(valid, -1, 0), b.shape)
         b[~known] = 0

@@ -33,7 +33,7 @@ def restore_in_basis(
     callback: Callable[[Array], object] | None,
     progress: bool | None,
 ) -> Outcome:
-    problem = Textbook(piece, request.kernel, request.boundary, request.wavelet or _WAVELET)
+    problem = Textbook(piece, request.kernel, request.boundary, request.wavelet or _WAVELET, request.levels)
     if request.method in ("dppm", "dppm-plain"):
         with Monitor(request.max_iter, callback, progress, request.method) as monitor:
             return _preconditioned(problem, request, chosen, monitor)

@@ -9,6 +9,7 @@ import numpy as np
 from ..._checks import Array
 from ..penalties._penalty import Penalty
 from ._data_term import DataTerm, Fit, dot
+from ._passes import Passes
 
 EXACT_FIT = 1e-25  # an objective below this share of ‖b‖² is zero to rounding
 _LOPSIDED = 1e-4  # a median of |g|/w below this share of the largest is looked into
@@ -65,13 +66,22 @@ class Lasso:
         """The problem in the unknowns x[entries] · scales, whose data term is `term`."""
         return Lasso(term, self.penalty.restricted(entries, scales), 1.0, lam)
 
-    def certify(self, fit: Fit, lam: float) -> Certificate:
-        """Compare the objective with the dual value of the residual, scaled to be feasible. Costs no product."""
+    def passes(self) -> Passes:
+        """The arithmetic for one run of DPPM."""
+        return Passes(self)
+
+    def optimality(self, fit: Fit, lam: float) -> tuple[float, float, float]:
+        """The last three fields of the certificate."""
         penalty, ratio, gx, xx, free = self.penalty.optimality(fit.x, fit.g, lam)
-        objective = 0.5 * fit.rr + lam * penalty
         if free:
             # A dual point needs g = 0 on the free entries. What is left of it is charged over a generous radius.
             gx += math.sqrt(free) * (10 * math.sqrt(fit.rr / self.term.column_energy) + math.sqrt(xx))
+        return penalty, ratio, gx
+
+    def certify(self, fit: Fit, lam: float) -> Certificate:
+        """Compare the objective with the dual value of the residual, scaled to be feasible. Costs no product."""
+        penalty, ratio, gx = self.optimality(fit, lam)
+        objective = 0.5 * fit.rr + lam * penalty
         if objective <= EXACT_FIT * self.term.bb:
             return Certificate(objective, 0.0, penalty, ratio, gx)
         s = lam / ratio if ratio > lam else 1.0

@@ -116,7 +116,7 @@ def exact_step(
     """The α ≥ 0 that minimises the objective along real d, and what it would be if no entry crossed zero.
 
     The derivative is linear in α, and jumps where an entry crosses zero. `at` and `jump` are room for the α of those
-    crossings, and for how far each moves the root. They are halved about a pivot, which spares sorting them.
+    crossings, and for how far each moves the root.
     """
     slope = 0.0
     for i in range(x.size):
@@ -124,7 +124,7 @@ def exact_step(
         slope += g[i] * di + lam * w[i] * abs(di) * (1 - 2 * (x[i] * di < 0))
     if not slope < 0:
         return 0.0, 0.0
-    smooth = root = limit = -slope / curvature
+    smooth = -slope / curvature
     count = 0
     for i in range(x.size):
         xi, di = x[i], d[i]
@@ -132,6 +132,16 @@ def exact_step(
             at[count] = -xi / di
             jump[count] = smooth if nonneg else 2 * lam * w[i] * abs(di) / curvature
             count += 1
+    return root_past_jumps(smooth, at, jump, count), smooth
+
+
+@compiled_in_place
+def root_past_jumps(smooth: float, at: Array, jump: Array, count: int) -> float:
+    """The root of α − smooth + Σ jump over the first `count` crossings with at < α. It overwrites them.
+
+    They are halved about a pivot, which spares sorting them.
+    """
+    root = limit = smooth
     while count:
         pivot, beyond, k = at[count >> 1], root, 0
         while k < count:
@@ -148,7 +158,7 @@ def exact_step(
             left += side * (at[k] - pivot) > 0
             k += 1
         count = left
-    return (root if root < limit else limit), smooth
+    return root if root < limit else limit
 
 
 @compiled_in_place

@@ -2,12 +2,9 @@
 
 from collections.abc import Iterator
 
-import numpy as np
-
 from ..._checks import Array
 from ...monotone import Point, dppm
 from ...monotone._direction import prp_beta
-from ..lasso import _loops
 from ..lasso._data_term import Fit
 from ..lasso._lasso import Lasso
 from ._orthant import OrthantPoint, OrthantSystem
@@ -26,35 +23,37 @@ class AcceleratedSystem(OrthantSystem):
     paper's line search and hyperplane projection at the safe γ.
     """
 
-    _f: Array | None = None  # at the last point; None after a restart
-    _ff = 0.0
+    def __init__(self, lasso: Lasso) -> None:
+        super().__init__(lasso)
+        self._passes = lasso.passes()
+        self._ff = 0.0  # ‖f‖² at the last point
+        self._afresh = True
 
     def direction(self, point: Fit | OrthantPoint, before: object, d: Array) -> Array:
-        fit, lasso, ff_before = _fit(point), self.lasso, self._ff
-        x, g, gamma = fit.x, lasso.smooth(fit).g, lasso.gamma
-        if self._f is None:
-            self._f = np.zeros(x.size, dtype=x.dtype)
-            self._ff = lasso.penalty.residual(x, g, lasso.lam, gamma, self._f, x)[1][0]
-            return -self._f
-        p, (self._ff, fy, fd) = lasso.penalty.residual(x, g, lasso.lam, gamma, self._f, d)
-        beta = prp_beta(fy, fd, self._ff, ff_before, self.settings.t)
-        d, slope = lasso.penalty.conjugate(x, p, self._f, d, beta, gamma)
-        return d if slope <= -_DESCENT * self._ff else -self._f
+        fit, passes = _fit(point), self._passes
+        if self._afresh:
+            self._afresh = False
+            self._ff = passes.start(fit)
+            return passes.steepest(fit)
+        ff, fy, fd = passes.residual(fit, d)
+        beta = prp_beta(fy, fd, ff, self._ff, self.settings.t)
+        self._ff = ff
+        d, slope = passes.conjugate(fit, d, beta)
+        return d if slope <= -_DESCENT * ff else passes.steepest(fit)
 
     def trial(self, point: Fit | OrthantPoint, d: Array) -> Fit | None:
-        fit, lasso = _fit(point), self.lasso
-        curvature, product = lasso.term.line(d)
-        curvature += lasso.added_curvature(d)
-        curvature = max(curvature, 1e-15 * lasso.term.column_energy * self._ff, 1e-300)  # Less is rounding.
-        alpha, smooth = lasso.penalty.search(fit.x, lasso.smooth(fit).g, d, lasso.lam, curvature, lasso.gamma)
+        fit, lasso, passes = _fit(point), self.lasso, self._passes
+        curvature = max(passes.curvature(d), 1e-15 * lasso.term.column_energy * self._ff, 1e-300)  # Less is rounding.
+        alpha, smooth = passes.search(fit, d, curvature)
         if not alpha > _STALL * min(lasso.gamma, smooth):
             return None
         # The step that the smooth piece asks for: α itself is often cut short by an entry that reaches zero.
         lasso.gamma = min(max(smooth, _STALL * lasso.gamma), _GROWTH * lasso.gamma)
-        return lasso.term.move(fit, _loops.advance(fit.x, d, alpha), alpha, d, product)
+        return passes.advance(fit, d, alpha)
 
     def unfold(self, point: Fit | OrthantPoint, d: Array) -> tuple[Point, Array]:
-        self._f, self.lasso.gamma = None, 1 / self.lasso.lipschitz
+        self._afresh = True
+        self.lasso.gamma = 1 / self.lasso.lipschitz
         lifted = self.lift(_fit(point))
         return lifted, -lifted.F
 

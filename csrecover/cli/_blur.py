@@ -37,6 +37,7 @@ def blur(image: str, psf: str, output: str, depth: str | None, overwrite: bool, 
     """Blur IMAGE and add noise, under the same conventions as deblur."""
     from .. import imaging
     from ..files._guards import sides
+    from . import _mosaic
     from ._kernel import load_kernel
     from ._scene import Scene
 
@@ -45,11 +46,15 @@ def blur(image: str, psf: str, output: str, depth: str | None, overwrite: bool, 
     kernel = load_kernel(psf, options.pop("prepare_psf"), hints, options.pop("psf_zoom"), options.pop("per_channel"))
     scene = Scene.load(image, kernel, hints, *map(options.pop, ("frames", "alpha", "axes")))
     scene.check_output(output, depth)
-    blurred = imaging.blur(scene.image, scene.kernel, **scene.axes, **option.given(options))
+    options["photo"] = scene.as_photo(image, options["photo"])
+    sharp = _mosaic.channels(scene.image) if scene.mosaic else scene.image
+    blurred = imaging.blur(sharp, scene.kernel, **scene.axes, **option.given(options))
+    blurred = _mosaic.gathered(blurred) if scene.mosaic else blurred
     export = scene.save(output, blurred, depth, overwrite, f"blur: kernel {sides(scene.kernel.shape)}")
     record = scene.record()
     if as_json:
         show_json({"input": image, "output": output, **record, **export.record()})
     else:
-        show(f"{image} -> {output}", {"image": record["image"], "axes": axes_line(record), "saved as": str(export)})
+        lines = {"image": record["image"], "axes": axes_line(record), "saved as": str(export)}
+        show(f"{image} -> {output}", lines | {"left out": ", ".join(export.left_out)})
     return DONE

@@ -11,6 +11,7 @@ from typing import Any
 
 from .. import DiagnosticWarning
 from ..files._guards import sides
+from . import _mosaic
 from . import _options as option
 from ._kernel import Kernel, load_kernel
 from ._outputs import Outputs
@@ -29,7 +30,8 @@ class Job:
     kernel_file: str | None
     scene: Scene
     reference: Reference | None
-    arguments: dict[str, Any]  # of `deblur`, whose psf may still be an UnknownBlur
+    arguments: dict[str, Any]  # of `deblur`, whose psf may still be an UnknownBlur; and `mosaic`
+    holes: Any  # The pixels that the file marks as missing and that stay so, or None
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,9 +81,16 @@ class Plan:
         arguments = {"image": scene.image, "psf": self.unknown or scene.kernel, **scene.axes, **self.options}
         if self.alpha is None and scene.alpha and scene.kernel.ndim == 2 and scene.image.shape[-1] in (2, 4):
             arguments["alpha"] = None  # The same choice, but `deblur` checks it: writers call any fourth channel alpha.
+        arguments["photo"] = scene.as_photo(name, arguments["photo"])
+        arguments["mosaic"] = scene.mosaic
+        holes = None
         if "mask" in arguments:
             arguments["mask"] = scene.arranged(arguments["mask"])
-        return Job(name, output, picture, kernel_file, scene, reference, arguments)
+        elif (holes := scene.holes()) is not None:
+            if holes.all():
+                raise ValueError("the file marks every pixel as missing")
+            arguments["mask"] = ~holes
+        return Job(name, output, picture, kernel_file, scene, reference, arguments, holes)
 
     def finish(self, job: Job, result: Any, seconds: float, found: Found | None) -> Record:
         scene, reference = job.scene if found is None else replace(job.scene, kernel=found.kernel), job.reference
@@ -103,7 +112,10 @@ class Plan:
             drawn = replace(result, image=after, _observed=before)
             figure = drawn.plot(truth, data_range=peak, channels=channels, psf=found and found.kernel)
         history = f"deblur: kernel {sides(scene.kernel.shape)}, noise {result.noise:.4g}, lam {result.lam:.4g}"
-        export = scene.save(job.output, result.image, self.depth, self.outputs.overwrite, history)
+        image = scene.with_holes(result.image, job.holes)
+        if job.holes is not None:
+            record["missing"] = int(job.holes.sum())
+        export = scene.save(job.output, image, self.depth, self.outputs.overwrite, history)
         if job.kernel_file is not None:
             save_kernel(job.kernel_file, scene.kernel, self.outputs.overwrite)
             record["psf_file"] = job.kernel_file
@@ -111,7 +123,7 @@ class Plan:
             self.outputs.save_picture(job.picture, figure)
             record["picture"] = str(job.picture)
         record |= export.record() | {"export": str(export), "defects": result.defects, "clipped_pixels": result.clipped}
-        if scene.contents.camera and not (self.options["photo"] or self.options["poisson"]):
+        if not (self.options["photo"] or self.options["poisson"]) and scene.looks_like_photo:
             record["hint"] = "this file comes from a camera, so --photo will probably give a better picture"
         return record
 
@@ -120,13 +132,16 @@ def restore(arguments: dict[str, Any]) -> tuple[Any, float, Found | None]:
     """The result of `deblur` without the input that it remembers, its seconds, and any kernel that was estimated."""
     from ..imaging import deblur
 
-    found = None
+    found, arguments = None, dict(arguments)
+    mosaic = arguments.pop("mosaic")
     if isinstance(arguments["psf"], UnknownBlur):
         with option.within(arguments.get("workers")):
             found = arguments["psf"].find(arguments["image"], arguments["alpha"], arguments["photo"])
         arguments = arguments | {"psf": found.kernel}
     began = time.perf_counter()
-    result = deblur(**arguments)
+    result = deblur(**(_mosaic.spread(arguments) if mosaic else arguments))
+    if mosaic:
+        result = replace(result, image=_mosaic.gathered(result.image))
     return replace(result, _observed=None), time.perf_counter() - began, found
 
 
@@ -145,7 +160,8 @@ def report(record: Record) -> None:
         lines["PSNR"] = f"{record['psnr_before']:.2f} -> {record['psnr']:.2f} dB (peak {record['peak']:.6g}{scaled})"
         lines["SSIM"] = f"{record['ssim_before']:.3f} -> {record['ssim']:.3f}"
     found = {"hot or dead, filled in": record["defects"], "clipped in the input": record["clipped_pixels"]}
+    found["missing in the input, and left so"] = record.get("missing")
     lines["pixels"] = "; ".join(f"{count} {what}" for what, count in found.items() if count)
-    lines |= {"saved as": record["export"], "kernel": record.get("psf_file")}
+    lines |= {"saved as": record["export"], "left out": record["left_out"], "kernel": record.get("psf_file")}
     lines |= {"picture": record.get("picture"), "hint": record.get("hint")}
     show(f"{record['input']} -> {record['output']}", lines)

@@ -4,6 +4,7 @@ import csv
 import io
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext, suppress
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -17,11 +18,15 @@ class Outputs:
     """Keeps a command's outputs apart from its inputs, from each other, and from files that exist."""
 
     def __init__(self, inputs: Iterable[str | None], overwrite: bool) -> None:
-        from ..files._read import split_name
-
         self.overwrite = overwrite
-        self._inputs = [split_name(name)[0] for name in inputs if name]
+        self._inputs = [name for name in inputs if name]
         self._claimed: set[Path] = set()
+
+    @cached_property
+    def _files(self) -> set[Path]:
+        from ..files._read import files_of
+
+        return set(files_of(self._inputs))
 
     def claim(self, path: Path | None) -> None:
         from ..files._output import check_target
@@ -30,7 +35,7 @@ class Outputs:
             return
         if path.resolve() in self._claimed:
             raise ValueError(f"{path}: two outputs would have this name")
-        check_target(path, self.overwrite, self._inputs)
+        check_target(path, self.overwrite, self._files if path.exists() else ())
         self._claimed.add(path.resolve())
 
     def claim_data(self, name: str | None) -> None:

@@ -180,6 +180,8 @@ def _image_problem(image: str, psf: str, reference: str | None, options: dict[st
 
     hints = option.table_hints(options)
     scene = Scene.load(image, load_kernel(psf, options.pop("prepare_psf"), hints), hints)
+    if scene.mosaic:
+        raise ValueError(f"{image}: compare cannot take a colour mosaic; debayer the frame first")
     if scene.frames:
         raise ValueError(f"{image}: it holds {scene.arrangement}, and compare takes one")
     truth = None if reference is None else Reference.load(reference, scene, None, hints).image

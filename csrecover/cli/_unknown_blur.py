@@ -12,6 +12,7 @@ from ..files._formats import TIFF, WAV
 from ..files._read import split_name
 from ..files._write import destination, save_image
 from ._kernel import Kernel, load_kernel
+from ._mosaic import refusal
 from ._scene import Scene
 
 STAND_IN = Kernel(np.ones((3, 3)))  # The image's axes are settled as for any 2-D kernel.
@@ -56,6 +57,8 @@ class UnknownBlur:
 
     @staticmethod
     def check(scene: Scene) -> None:
+        if scene.mosaic:
+            raise refusal("--psf auto cannot estimate the blur from a colour mosaic")
         if scene.frames:
             raise ValueError("--psf auto takes one picture: run it on one frame with --save-psf, and give that file")
 

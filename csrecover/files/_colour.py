@@ -1,10 +1,16 @@
 """The conversions that bring stored pixels to upright grey or RGB."""
 
 from io import BytesIO
+from typing import Any
 
 import numpy as np
 
 from .._checks import Array
+from ._contents import Contents
+
+_LINEAR_GREY = 165  # Half of full scale is 188 in sRGB if the values are linear light, and 146 at a gamma of 1.8.
+_LINEAR_GAMMA = (100_000).to_bytes(4)  # as PNG's chunk gAMA has it
+_LINEAR_TRANSFER = b"\x08"  # in PNG's chunk cICP
 
 
 def upright(pixels: Array, orientation: object, row_axis: int = 0) -> Array:
@@ -53,3 +59,21 @@ def without_false_colour(pixels: Array) -> Array:
 def fitting_profile(profile: bytes | None, colour: bool) -> bytes | None:
     """The profile, if its colour space is that of the pixels."""
     return profile if profile and profile[16:20] == (b"RGB " if colour else b"GRAY") else None
+
+
+def is_linear(contents: Contents) -> bool:
+    """Whether the file states that its values are proportional to the light, as a raw converter's may be."""
+    chunks = {block.code: block.data for block in contents.blocks}
+    if b"cICP" in chunks:
+        return chunks[b"cICP"][1:2] == _LINEAR_TRANSFER
+    if not contents.profile:
+        return b"sRGB" not in chunks and chunks.get(b"gAMA") == _LINEAR_GAMMA
+    from PIL import Image, ImageCms
+
+    grey = Image.new("RGB" if fitting_profile(contents.profile, True) else "L", (1, 1), "#808080")
+    try:
+        srgb: Any = ImageCms.createProfile("sRGB")
+        shown = ImageCms.profileToProfile(grey, BytesIO(contents.profile), srgb, outputMode="RGB")  # type: ignore[arg-type]
+    except ImageCms.PyCMSError:  # A damaged profile states nothing.
+        return False
+    return bool(np.asarray(shown).mean() > _LINEAR_GREY)

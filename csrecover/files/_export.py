@@ -7,6 +7,7 @@ import numpy as np
 from .._checks import Array, require_finite
 from ..metrics import peak
 from ._contents import Contents
+from ._fits_header import states_units
 from ._formats import FITS, PNG, PNM, TIFF, WAV, Format
 
 DEPTHS = {"8": np.uint8, "16": np.uint16, "float": np.float32}
@@ -21,12 +22,17 @@ class Export(NamedTuple):
     clipped: int = 0
     size: int = 1
     top: int | None = None  # The file's largest value, if that is below the type's
+    scaling: tuple[float, float] | None = None  # The step and the zero by which the file gives the values back
+    blank: int | None = None  # The level of a missing pixel
+    left_out: tuple[str, ...] = ()  # The metadata that did not go into the file
 
     def record(self) -> dict[str, Any]:
-        return {"dtype": self.dtype, "white": self.white, "clipped": self.clipped}
+        return {"dtype": self.dtype, "white": self.white, "clipped": self.clipped, "left_out": ", ".join(self.left_out)}
 
     def __str__(self) -> str:
         scale = "" if self.white is None else f", {self.white:.6g} as white"
+        if self.scaling is not None:
+            scale = f" in steps of {self.scaling[0]:.6g}"
         if np.dtype(self.dtype).kind not in "iu":
             return f"{self.dtype}, not clipped"
         if not self.clipped:
@@ -67,6 +73,10 @@ def quantised(
         dtype = np.dtype(np.float32) if kind is WAV else image.dtype
     if dtype is not None and dtype.kind == "f":
         return image.astype(dtype, copy=False), Export(dtype.name)
+    if kind is FITS and dtype is not None:
+        in_units = like is not None and states_units(like.fits_header) and (depth is not None or white is not None)
+        if in_units or np.isnan(image).any():
+            return _scaled(image, dtype, white)
     require_finite("image", image)
     if dtype is not None and depth is None and white is None:
         return _rounded(image, dtype, None)
@@ -78,6 +88,24 @@ def quantised(
         shallow = origin == np.uint8 or (white in _SCALES[:2] and origin != np.uint16 and source is None)
         dtype = np.dtype(np.uint16 if _holds_16_bits(kind, image) and not shallow else np.uint8)
     return _rounded(image, dtype, None if white == np.iinfo(dtype).max else white)
+
+
+def _scaled(image: Array, dtype: np.dtype[Any], white: float | None) -> tuple[Array, Export]:
+    """Levels that FITS turns back into the image's own values. The top one marks missing pixels, if there are any."""
+    missing = np.isnan(image)
+    values = np.where(missing, 0, image).astype(float)
+    require_finite("image", values)
+    lowest, blank = int(np.iinfo(dtype).min), int(np.iinfo(dtype).max) if missing.any() else None
+    highest = int(np.iinfo(dtype).max) - (blank is not None)
+    low, high = (0.0, white) if white else (min(float(values.min()), 0.0), float(values.max()))
+    whole = not white and (values == np.rint(values)).all() and high - low <= highest - lowest
+    if whole and blank is not None and high - low < highest - lowest:
+        low -= 1  # With the usual zero of unsigned integers, Astropy before version 7 would overlook the mark.
+    step = 1.0 if whole else (high - low) / (highest - lowest) or 1.0
+    zero = low - step * lowest
+    levels, export = _rounded((values - zero) / step, dtype, None, highest)
+    levels[missing] = blank or 0
+    return levels, export._replace(white=high, top=None, scaling=(step, zero), blank=blank)
 
 
 def _holds_16_bits(kind: Format, image: Array) -> bool:

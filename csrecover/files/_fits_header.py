@@ -9,6 +9,9 @@ from ._axes import unnamed
 DISTORTION_TABLES = ("WCSDVARR", "D2IMARR")
 # Cards that describe the stored numbers or the rest of the file, and would be false of a new one.
 STALE = ("BSCALE", "BZERO", "BLANK", "DATAMIN", "DATAMAX", "CHECKSUM", "DATASUM", "INHERIT", "NEXTEND")
+# Cards that tie the values to a unit, and would be false of rescaled ones.
+_UNITS = ("BUNIT", "PHOTFLAM", "PHOTFNU", "MAGZERO", "MAGZP", "MAGZPT", "ZEROPT", "SATURATE", "EGAIN")
+_NO_MOSAIC = ("", "NONE", "MONO", "INVALID", "FALSE", "N/A", "0")
 _COMMENTARY = ("HISTORY", "COMMENT", "")
 _KINDS = {  # by CTYPE, up to its first hyphen or bracket
     "C": r"RGB.?|COLOU?RS?|CHANNELS?",
@@ -19,15 +22,31 @@ _KINDS = {  # by CTYPE, up to its first hyphen or bracket
 _TYPE_NAMES = {"T": "TIME", "N": "IMAGES", "Z": "Z", "C": "CHANNEL"}
 
 
+def inherits(unit: Any, primary: Any) -> bool:
+    """Whether the primary cards hold for an extension: if it says so, or if they describe no other data."""
+    return bool(unit.header.get("INHERIT", not primary.shape))
+
+
 def inherited(unit: Any, primary: Any) -> Any:
-    """The unit's header with the primary cards that hold for it: if it says so, or if they describe no other data."""
+    """The unit's header with the primary cards that hold for it."""
     header = unit.header.copy(strip=True)
-    if unit is not primary and header.get("INHERIT", not primary.shape):
+    if unit is not primary and inherits(unit, primary):
         own = set(header)
         for card in primary.header.copy(strip=True).cards:
             if card.keyword in _COMMENTARY or card.keyword not in (*own, *STALE, "EXTNAME", "EXTVER"):
                 header.append(card, bottom=True)
     return header
+
+
+def states_units(header: Any) -> bool:
+    return header is not None and any(key in header for key in _UNITS)
+
+
+def mosaic_of(header: Any) -> str:
+    """The pattern of a one-shot-colour camera's filters, or nothing."""
+    colour_type = _text(header, "COLORTYP")  # Some programs have the pattern here, and others a code of their own.
+    pattern = _text(header, "BAYERPAT") or (colour_type if sorted(colour_type) == sorted("RGGB") else "")
+    return "" if pattern in _NO_MOSAIC else pattern
 
 
 def needed_extensions(header: Any) -> set[str]:

@@ -2,15 +2,17 @@
 
 import math
 import re
+from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
 import numpy as np
+import tifffile
 
 from ._calibration import Spacing, positive
 from ._contents import Contents
-from ._guards import Unreadable, sides
+from ._guards import Unreadable, pick, sides
 
 _STEPS = {"X": "PhysicalSizeX", "Y": "PhysicalSizeY", "Z": "PhysicalSizeZ", "T": "TimeIncrement"}
 _SPELLINGS = {"um": "µm", "μm": "µm", "us": "µs", "micron": "µm", "microns": "µm", "inch": "in", "pixels": "pixel"}
@@ -20,12 +22,84 @@ _TYPES = {"float32": "float", "float64": "double"}
 _SPARE_PLANES = 10_000  # tifffile lists all planes that are claimed. Up to here that is quick, and finds the missing.
 
 
+def file_set(file: Any, path: Path) -> Element | None:
+    """The description of the set of files that this is one of, or None. Only planes in the others keep their UUID."""
+    if not file.pages or not file.is_ome:
+        return None
+    own = ElementTree.fromstring(file.ome_metadata)
+    root = _full_description(own, path)
+    links = [(block, link) for block in root.iterfind(".//{*}TiffData") if (link := block.find("{*}UUID")) is not None]
+    if not links:
+        return None
+    # Some programs give all files one UUID, so the name comes first. The UUID still finds a file that was renamed.
+    names = {_file_name(link) for _, link in links}
+    here = names & {path.name} or {_file_name(link) for _, link in links if link.text == own.get("UUID")}
+    if not here and len(names) == 1 and root is own:
+        here = names
+    for block, link in links:
+        if _file_name(link) in here:
+            block.remove(link)
+        else:
+            link.text = link.attrib["FileName"] = _file_name(link)
+    root.attrib.pop("UUID", None)
+    return root
+
+
+def _full_description(own: Element, path: Path) -> Element:
+    """A file may leave the description to another of the set, or to a companion file of XML alone."""
+    pointer = own.find("{*}BinaryOnly")
+    if pointer is None or not (holder := path.parent / pointer.get("MetadataFile", "")).is_file():
+        return own
+    try:
+        with tifffile.TiffFile(holder) as file:
+            return ElementTree.fromstring(file.ome_metadata or "")
+    except tifffile.TiffFileError:
+        return ElementTree.parse(holder).getroot()
+
+
+def _file_name(link: Element) -> str:
+    return link.get("FileName") or link.text or ""
+
+
+def companions(file: Any, path: Path) -> list[Path]:
+    root = file_set(file, path)
+    if root is None:
+        return []
+    names = {_file_name(link) for link in root.iterfind(".//{*}TiffData/{*}UUID")}
+    pointers = ElementTree.fromstring(file.ome_metadata).iterfind("{*}BinaryOnly")
+    return [path.parent / name for name in names | {pointer.get("MetadataFile", "") for pointer in pointers}]
+
+
+def part_of_set(root: Element, name: str | None, folder: Path) -> str:
+    """The description of the image with the number `name` in the set, or else of those with planes in this file."""
+    images = _images(root)
+    shapes = {str(number): _shape(image) for number, image in enumerate(images, 1)}
+    blocks = {key: image.findall("{*}Pixels/{*}TiffData") for key, image in zip(shapes, images, strict=True)}
+    own = {key: shapes[key] for key in shapes if any(block.find("{*}UUID") is None for block in blocks[key])}
+    if not own:
+        raise Unreadable("its OME description lists only other files; give the file its original name again")
+    if name is not None or len(set(own.values())) > 1:
+        own = {pick(own if name is None else shapes, name, "image"): ""}
+    _keep(root, [images[int(key) - 1] for key in own])
+    for link in root.iterfind(".//{*}TiffData/{*}UUID"):
+        if not (folder / _file_name(link)).is_file():
+            raise Unreadable(f"some planes of the image are missing: they lie in {_file_name(link)}, which is not here")
+    return ElementTree.tostring(root, encoding="unicode")
+
+
+def _images(root: Element) -> list[Element]:
+    return [image for image in root.iterfind("{*}Image") if image.find("{*}Pixels/{*}TiffData") is not None]
+
+
+def _shape(image: Element) -> str:
+    pixels = next(image.iterfind("{*}Pixels"))
+    sizes = [int(pixels.get(f"Size{letter}", 1)) for letter in "TZCYX"]
+    return f"{sides([size for size in sizes if size > 1])} {pixels.get('Type', '')}".strip()
+
+
 def check_claims(file: Any) -> None:
     """Refuse sizes that are far beyond the file, before tifffile takes memory for them."""
-    try:
-        root = ElementTree.fromstring(file.ome_metadata)
-    except ElementTree.ParseError:
-        return  # tifffile reports it.
+    root = ElementTree.fromstring(file.ome_metadata)
     planes, largest = 0.0, (0.0, "")
     for pixels in root.iterfind(".//{*}Pixels"):
         blocks, shape = pixels.findall("{*}TiffData"), [int(pixels.get(f"Size{letter}", 1)) for letter in "TZCYX"]
@@ -48,17 +122,20 @@ def check_claims(file: Any) -> None:
 def chosen(xml: str, places: list[int], count: int) -> Element | None:
     """The description of only the images at `places`, of the `count` that tifffile found; None if they differ."""
     root = ElementTree.fromstring(xml)
-    images = [image for image in root.iterfind("{*}Image") if image.find("{*}Pixels/{*}TiffData") is not None]
+    images = _images(root)
     if len(images) != count:
         return None
-    wanted = [images[place] for place in places]
+    _keep(root, [images[place] for place in places])
+    return root
+
+
+def _keep(root: Element, wanted: list[Element]) -> None:
     names = {image.get("ID") for image in wanted}
     for parent in list(root.iter()):
         for child in list(parent):
             unwanted = parent is root and child.tag.endswith("}Image") and child not in wanted
             if unwanted or (child.tag.endswith("}ImageRef") and child.get("ID") not in names):
                 parent.remove(child)
-    return root
 
 
 def spacing(root: Element) -> Spacing:
@@ -107,9 +184,11 @@ def holds(letters: str, shape: tuple[int, ...]) -> bool:
     return bool(named) and 1 not in shape[: len(stack)]
 
 
-def metadata(contents: Contents, letters: str) -> dict[str, Any]:
+def metadata(contents: Contents, letters: str, description: bytes) -> dict[str, Any]:
     """tifffile's `metadata` for a new description."""
     found: dict[str, Any] = {"axes": letters}
+    if description:
+        found["Description"] = re.sub(r"[\0-\b\v\f\x0e-\x1f]", " ", description.decode(errors="replace"))
     for letter, (size, unit) in contents.spacing.items():
         if _UNITS.fullmatch(unit := _SPELLINGS.get(unit.lower(), unit)):
             found |= {_STEPS[letter]: size, f"{_STEPS[letter]}Unit": unit}

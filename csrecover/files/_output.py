@@ -22,7 +22,9 @@ def check_target(path: Path, overwrite: bool, inputs: Iterable[Path] = ()) -> No
         if not path.is_file():
             raise ValueError(f"{path}: this is {'a folder' if path.is_dir() else 'a pipe or a device'}, not a file")
         if any(source.exists() and path.samefile(source) for source in inputs):
-            raise ValueError(f"{path}: this is an input, which is never overwritten; choose another name")
+            raise ValueError(
+                f"{path}: this is an input or a part of one, which is never overwritten; choose another name"
+            )
         if not overwrite:
             raise _exists(path)
     if not os.access(path.resolve().parent, os.W_OK) or (path.exists() and not os.access(path, os.W_OK)):

@@ -15,16 +15,21 @@ import png
 from PIL import Image
 
 from .._checks import Array
-from . import _exif
+from . import _jpeg, _tags
 from ._calibration import dots_per_inch, spacing_of
 from ._colour import cmyk_to_rgb, fitting_profile, upright, without_false_colour
-from ._contents import Contents
-from ._guards import Unreadable, cut_off, limit_pixels
+from ._contents import Block, Contents
+from ._guards import Unreadable, cut_off, limit_pixels, sides
 
 _PLUGINS = {"PNG": "Png", "JPEG": "Jpeg", "WebP": "WebP", "BMP": "Bmp", "GIF": "Gif", "PNM": "Ppm"}
 _COLOUR_CHUNKS = (b"gAMA", b"cHRM", b"sRGB", b"cICP")
-_WITH_EXIF = ("JPEG", "PNG", "WebP")
-_LONGEST_JPEG_EXIF = 65533
+# These say how the pixels are stored or shown, or when they last changed, or are kept in another form.
+_WRITTEN_ANEW = b"IHDR PLTE IEND tRNS sBIT hIST sPLT bKGD tIME iDOT acTL fcTL fdAT iCCP pHYs eXIf".split()
+_TEXT_CHUNKS = (b"tEXt", b"zTXt", b"iTXt")
+_XMP_KEYWORD = b"XML:com.adobe.xmp\0"
+_LONGEST_CHUNK = 2**31 - 1
+_SAMPLES = {0: 1, 2: 3, 3: 1, 4: 2, 6: 4}  # in a pixel, by PNG's colour type
+_PIECE = 2**14  # bytes that are unpacked at a time; they give at most 17 MB
 _INCH = 0.0254  # metres
 _AFTER_PNG_HEADER = 33
 _SAVE_OPTIONS: dict[str, dict[str, Any]] = {
@@ -42,7 +47,15 @@ def read(path: Path, kind: str, name: str | None) -> Contents:
         limit_pixels((image.height, image.width))
         frames = getattr(image, "n_frames", 1)
         limit_pixels((frames, image.height, image.width))
-        chunks = _png_chunks(path) if kind == "PNG" else {}
+        lost: list[str] = []
+        listed = _png_chunks(path) if kind == "PNG" else []
+        chunks, blocks = dict(listed), _png_blocks(listed, lost)
+        if kind == "JPEG":
+            parts = list(_jpeg.segments(data := path.read_bytes()))
+            _jpeg.check_filled(data, parts)
+            blocks = tuple(_jpeg.blocks(parts, lost))
+        elif kind == "GIF" and image.info.get("comment"):
+            lost.append("the GIF comment")
         profile, note, from_palette = image.info.get("icc_profile"), "", image.mode == "P"
         if frames > 1 and kind == "PNG" and chunks[b"IHDR"][8] == 16 and image.mode != "I;16":
             raise Unreadable("an animated PNG in 16-bit colour would lose its low bits; convert it to TIFF")
@@ -61,8 +74,10 @@ def read(path: Path, kind: str, name: str | None) -> Contents:
             pixels = without_false_colour(pixels)
         # Pillow would decode a PNG's pixels a second time to look for its chunk.
         raw = chunks.get(b"eXIf") if kind == "PNG" else image.info.get("exif")
-        exif = _exif.parsed(raw or b"") if kind == "PNG" else image.getexif()
-        camera, orientation = _exif.names_a_camera(exif), exif.get(_exif.ORIENTATION)
+        tags, xmp = _tags.of_exif(raw or b"", lost), image.info.get("xmp") or b""
+        orientation = _tags.orientation(tags) if kind == "PNG" else image.getexif().get(_tags.ORIENTATION)
+        if kind == "PNG":
+            xmp = next((text for chunk in listed if (text := _png_xmp(*chunk))), b"")
         pixels = upright(pixels, orientation, row_axis=int(frames > 1))
     count = pixels.shape[-1] if pixels.ndim > 2 + (frames > 1) else 1
     return Contents(
@@ -70,30 +85,45 @@ def read(path: Path, kind: str, name: str | None) -> Contents:
         channels=count > 1,
         alpha=count in (2, 4),
         profile=fitting_profile(profile, count > 2),
-        colour_chunks=tuple((tag, chunks[tag]) for tag in _COLOUR_CHUNKS if tag in chunks),
         axes="T" * (frames > 1) + "YX" + "C" * (count > 1),
         spacing=spacing_of(image.info.get("dpi", ()), "inch", orientation),
         white=white if white and pixels.max() <= white else None,
-        exif=raw,
-        camera=camera,
+        tags=tags,
+        xmp=_tags.upright_xmp(xmp) if orientation else xmp,
+        blocks=blocks,
+        lost=tuple(lost),
+        camera=_tags.name_a_camera(tags),
         note=note,
     )
 
 
-def write(stream: IO[bytes], kind: str, contents: Contents, *, suffix: str, name: str | None) -> None:
-    """The array is one image, of a depth and with channels that the format holds."""
-    pixels = contents.array
+def write(stream: IO[bytes], kind: str, contents: Contents, *, suffix: str, name: str | None) -> list[str]:
+    """The array is one image, of a depth and with channels that the format holds. Returns what found no room."""
+    pixels, xmp = contents.array, contents.xmp
+    lost: list[str] = []
     if kind == "PNM" and contents.white:
         stream.write(b"P5\n%d %d\n%d\n" % (*pixels.shape[::-1], contents.white) + pixels.astype(">u2").tobytes())
-        return
-    exif = _exif.encoded(contents, _LONGEST_JPEG_EXIF if kind == "JPEG" else None) if kind in _WITH_EXIF else b""
+        return lost
+    tags = _tags.for_upright(contents.tags, *pixels.shape[:2])
+    exif = _tags.as_exif(tags, _jpeg.LONGEST_SEGMENT if kind == "JPEG" else _LONGEST_CHUNK, lost)
     dpi = dots_per_inch(contents.spacing)
     if kind != "PNG":
         profile = fitting_profile(contents.profile, pixels.ndim == 3 or kind == "WebP")  # WebP has no grey.
         options = _SAVE_OPTIONS.get(kind, {}) | ({"icc_profile": profile} if profile else {})
         options |= ({"exif": exif} if exif else {}) | ({"dpi": dpi} if dpi else {})
+        if contents.profile and not profile:
+            lost.append("the colour profile")
+        if kind == "JPEG":
+            extra = [(block.code, block.data) for block in contents.blocks]
+            if len(_jpeg.XMP_MARK + xmp) > _jpeg.LONGEST_SEGMENT:
+                lost.append("the XMP data (too long for this format)")
+            elif xmp:
+                extra.insert(0, (b"\xe1", _jpeg.XMP_MARK + xmp))
+            options["extra"] = b"".join(_jpeg.segment(*each) for each in extra)
+        elif xmp:
+            options["xmp"] = xmp
         Image.fromarray(pixels).save(stream, _PLUGINS[kind], **options)
-        return
+        return lost
     buffer = BytesIO()
     if pixels.dtype == np.uint16 and pixels.ndim == 3:
         height, width, count = pixels.shape
@@ -105,13 +135,16 @@ def write(stream: IO[bytes], kind: str, contents: Contents, *, suffix: str, name
     stream.write(encoded[:_AFTER_PNG_HEADER])
     if contents.profile:
         png.write_chunk(stream, b"iCCP", b"ICC profile\0\0" + zlib.compress(contents.profile))
-    for tag, data in contents.colour_chunks:
-        png.write_chunk(stream, tag, data)
+    for block in contents.blocks:
+        png.write_chunk(stream, block.code, block.data)
+    if xmp:
+        png.write_chunk(stream, b"iTXt", _XMP_KEYWORD + bytes(4) + xmp)
     if dpi:
         png.write_chunk(stream, b"pHYs", struct.pack(">2IB", *(round(dots / _INCH) for dots in dpi), 1))
     if exif:
-        png.write_chunk(stream, b"eXIf", exif.removeprefix(b"Exif\0\0"))
+        png.write_chunk(stream, b"eXIf", exif.removeprefix(_tags.EXIF_MARK))
     stream.write(encoded[_AFTER_PNG_HEADER:])
+    return lost
 
 
 def _deep_maxval(image: Any) -> int | None:
@@ -156,10 +189,43 @@ def _animation(image: Any, frames: int) -> Array:
     return np.stack(planes)
 
 
-def _png_chunks(path: Path) -> dict[bytes, bytes]:
-    """All but the pixels. Going through them verifies the checksums, which Pillow does not do for pixels."""
+def _png_chunks(path: Path) -> list[tuple[bytes, bytes]]:
+    """All but the pixels. Pillow checks neither their checksums nor that there are enough of them for the picture."""
+    chunks, unpacker, unpacked = [], zlib.decompressobj(), 0
     with path.open("rb") as stream:
-        return {tag: data for tag, data in png.Reader(file=stream).chunks() if tag != b"IDAT"}
+        for tag, data in png.Reader(file=stream).chunks():
+            if tag == b"IHDR":
+                width, height, depth, colour_type = struct.unpack_from(">2I2B", data)
+                needed = height * (1 + (width * depth * _SAMPLES[colour_type] + 7) // 8)  # Interlacing takes more.
+            if tag != b"IDAT":
+                chunks.append((tag, data))
+                continue
+            for start in range(0, len(data), _PIECE):
+                if unpacked < needed:
+                    unpacked += len(unpacker.decompress(data[start : start + _PIECE], needed - unpacked))
+    if unpacked < needed:
+        raise Unreadable(f"the file is cut off or damaged: its data do not fill {sides((height, width))} pixels")
+    return chunks
+
+
+def _png_blocks(chunks: list[tuple[bytes, bytes]], lost: list[str]) -> tuple[Block, ...]:
+    """A small last letter is how a chunk says that it stays true when the pixels change."""
+    blocks = []
+    for tag, data in chunks:
+        if tag in _WRITTEN_ANEW or _png_xmp(tag, data):
+            continue
+        label = "the PNG text" if tag in _TEXT_CHUNKS else f"the PNG chunk {tag.decode('latin-1')}"
+        if tag in _COLOUR_CHUNKS or tag[3:].islower():
+            blocks.append(Block("PNG", tag, data, label))
+        else:
+            lost.append(label)
+    return tuple(blocks)
+
+
+def _png_xmp(tag: bytes, data: bytes) -> bytes:
+    """The chunk's XMP, which by its standard is not compressed; or nothing."""
+    plain = tag == b"iTXt" and data.startswith(_XMP_KEYWORD + b"\0")
+    return data[len(_XMP_KEYWORD) + 2 :].split(b"\0", 2)[-1] if plain else b""
 
 
 def _beyond_pillow(chunks: dict[bytes, bytes]) -> bool:

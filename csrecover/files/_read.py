@@ -1,6 +1,9 @@
 """The public readers, and the one place where a decoder's failure becomes a message."""
 
 import os
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -8,8 +11,9 @@ from typing import Any
 import numpy as np
 
 from .._checks import Array, choice
+from ._axes import axes_of
 from ._contents import Contents
-from ._formats import TABLE, identify
+from ._formats import TABLE, TIFF, identify
 from ._guards import Unreadable, checked_sparse, limit_values
 
 PathLike = str | os.PathLike[str]
@@ -40,7 +44,11 @@ def read_image(path: PathLike) -> Array:
     ImportError
         If the format needs an extra that is not installed.
     """
-    return np.asarray(load_dense(path).array)
+    contents = load_dense(path)
+    if contents.mosaic and "C" not in axes_of(contents):
+        advice = "which deblur would take for grey; debayer it first, or restore it with the command csrecover deblur"
+        warnings.warn(f"{os.fspath(path)}: this is a colour mosaic ({contents.mosaic}), {advice}", stacklevel=2)
+    return np.asarray(contents.array)
 
 
 def read_array(
@@ -84,6 +92,15 @@ def split_name(path: PathLike) -> tuple[Path, str | None]:
             if os.path.isfile(text[:colon]):
                 return Path(text[:colon]), text[colon + 1 :]
     return Path(text), None
+
+
+def files_of(inputs: Iterable[PathLike]) -> Iterator[Path]:
+    """The files that the inputs consist of: their own, and then the others of any OME-TIFF set."""
+    files = [split_name(name)[0] for name in inputs]
+    yield from files
+    for file in filter(Path.is_file, files):
+        with suppress(Exception):  # Whatever is wrong with a file is reported when it is read.
+            yield from TIFF.codec().companions(file) if identify(file) is TIFF else ()
 
 
 def load(

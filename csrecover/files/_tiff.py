@@ -13,66 +13,100 @@ import tifffile
 from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
 
 from .._checks import Array
+from . import _ome
 from ._colour import cmyk_to_rgb, fitting_profile, full_scale, same_type, upright, without_false_colour
 from ._contents import Contents
 from ._guards import Unreadable, limit_pixels, limit_values, optional, pick, sides
 from ._imagej import shows_intensities
-from ._tiff_checks import check_claims, check_pages
-from ._tiff_meaning import described
+from ._tiff_checks import check_claims, check_directories, check_pages
+from ._tiff_meaning import described, only_shown_inverted
 from ._tiff_write import write
 
-__all__ = ["read", "write"]
+__all__ = ["companions", "read", "write"]
 
 
 def read(path: Path, kind: str, name: str | None) -> Contents:
-    with _errors_raised(), tifffile.TiffFile(path) as file:
-        check_claims(file)
-        parts = _chosen(file, name)
-        page, axes, shape = parts[0].keyframe, parts[0].axes, parts[0].shape
-        if len(parts) > 1:
-            axes, shape = "I" + axes, (len(parts), *shape)
-        limit_pixels([side for side, axis in zip(shape, axes, strict=True) if axis != "S"])
-        limit_values(shape)
-        check_pages(parts)
-        try:
-            pixels = np.stack([part.asarray() for part in parts]) if len(parts) > 1 else parts[0].asarray()
-        except (ValueError, KeyError, ImportError, NotImplementedError) as error:
-            if "imagecodecs" in str(error) or isinstance(error, ImportError):
-                optional("imagecodecs", "tiff", f"a TIFF file with {COMPRESSION(page.compression).name} compression")
-            raise
-        intensities, single = None, not {"S", "C"} & set(axes)
-        if file.is_imagej and single and shows_intensities(page.colormap, pixels):
-            intensities = _with_table(described(_interpreted(pixels, axes, page), axes, file, parts), page.colormap)
-            if page.photometric != PHOTOMETRIC.PALETTE:
-                return intensities
-        if page.photometric == PHOTOMETRIC.PALETTE and single:
-            pixels = without_false_colour(_looked_up(pixels, [each.aspage() for part in parts for each in part]))
-            axes += "S" * (pixels.ndim - len(axes))
-        elif isinstance(page.bitspersample, int) and page.bitspersample < 8:
-            pixels = np.rint(pixels * np.float32(255 / (2**page.bitspersample - 1))).astype(np.uint8)
-        return replace(described(_interpreted(pixels, axes, page), axes, file, parts), intensities=intensities)
+    with _unlogged():
+        with tifffile.TiffFile(path) as file:
+            check_directories(file)
+            whole = _ome.file_set(file, path)
+            if whole is None:
+                return _read(file, name)
+        with tifffile.TiffFile(path, omexml=_ome.part_of_set(whole, name, path.parent), is_mmstack=False) as file:
+            return _read(file, None)
+
+
+def companions(path: Path) -> list[Path]:
+    """The other files of the OME-TIFF set that this one belongs to."""
+    with _unlogged(), tifffile.TiffFile(path) as file:
+        return _ome.companions(file, path)
+
+
+def _read(file: Any, name: str | None) -> Contents:
+    check_claims(file)
+    parts = _chosen(file, name)
+    page, axes, shape = parts[0].keyframe, parts[0].axes, parts[0].shape
+    if len(parts) > 1:
+        axes, shape = "I" + axes, (len(parts), *shape)
+    limit_pixels([side for side, axis in zip(shape, axes, strict=True) if axis != "S"])
+    limit_values(shape)
+    check_pages(file, parts)
+    try:
+        pixels = np.stack([_decoded(part) for part in parts]) if len(parts) > 1 else _decoded(parts[0])
+    except (ValueError, KeyError, ImportError, NotImplementedError) as error:
+        if "imagecodecs" in str(error) or isinstance(error, ImportError):
+            optional("imagecodecs", "tiff", f"a TIFF file with {COMPRESSION(page.compression).name} compression")
+        raise
+    intensities, single = None, not {"S", "C"} & set(axes)
+    if file.is_imagej and single and shows_intensities(page.colormap, pixels):
+        intensities = _with_table(described(_interpreted(pixels, axes, page), axes, file, parts), page.colormap)
+        if page.photometric != PHOTOMETRIC.PALETTE or (page.colormap == page.colormap[0]).all():
+            return intensities
+    if page.photometric == PHOTOMETRIC.PALETTE and single:
+        pixels = without_false_colour(_looked_up(pixels, [each.aspage() for part in parts for each in part]))
+        axes += "S" * (pixels.ndim - len(axes))
+    elif isinstance(page.bitspersample, int) and page.bitspersample < 8:
+        pixels = np.rint(pixels * np.float32(255 / (2**page.bitspersample - 1))).astype(np.uint8)
+    negative = page.photometric == PHOTOMETRIC.MINISWHITE and not only_shown_inverted(file, page)
+    contents = described(_interpreted(pixels, axes, page, negative), axes, file, parts)
+    return replace(contents, intensities=intensities)
+
+
+def _decoded(part: Any) -> Array:
+    """tifffile would look for planes that lie in other files at the same places in this one."""
+    if part.kind != "ome" or all(page.parent is part.parent for page in part):
+        return np.asarray(part.asarray())
+    planes = np.empty((len(part), *part.keyframe.shape), part.dtype)
+    for number, page in enumerate(part):
+        with _opened(page.parent.filehandle):
+            planes[number] = page.asarray()
+    return planes.reshape(part.shape)
 
 
 @contextmanager
-def _errors_raised() -> Iterator[None]:
-    """tifffile logs damage, such as the lost pages of a cut-off stack, and goes on with what is left."""
-    errors, thread = [], threading.get_ident()
-
-    def keep(record: logging.LogRecord) -> bool:
-        message = record.getMessage()
-        # A tag that cannot be parsed is common, and harms no pixel.
-        if record.thread == thread and record.levelno >= logging.ERROR and "TiffTag" not in message:
-            errors.append(message)
-        return record.thread != thread
-
-    logger = logging.getLogger("tifffile")
-    logger.addFilter(keep)
+def _opened(handle: Any) -> Iterator[None]:
+    closed = handle.closed
+    handle.open()
     try:
         yield
     finally:
-        logger.removeFilter(keep)
-    if errors:
-        raise OSError(errors[0])
+        if closed:
+            handle.close()
+
+
+@contextmanager
+def _unlogged() -> Iterator[None]:
+    """tifffile logs the damage that it meets. What matters of it is found by `_tiff_checks`, and said in one line."""
+    logger, thread = logging.getLogger("tifffile"), threading.get_ident()
+
+    def of_another_thread(record: logging.LogRecord) -> bool:
+        return record.thread != thread
+
+    logger.addFilter(of_another_thread)
+    try:
+        yield
+    finally:
+        logger.removeFilter(of_another_thread)
 
 
 def _chosen(file: Any, name: str | None) -> list[Any]:
@@ -85,7 +119,7 @@ def _chosen(file: Any, name: str | None) -> list[Any]:
     return [series[int(pick({str(k): sides(part.shape) for k, part in enumerate(series, 1)}, name, "image")) - 1]]
 
 
-def _interpreted(pixels: Array, axes: str, page: Any) -> Contents:
+def _interpreted(pixels: Array, axes: str, page: Any, negative: bool = False) -> Contents:
     """Stored samples as upright grey or RGB, channels last."""
     channel = next((axis for axis in "SC" if axis in axes), None)
     if channel:
@@ -93,7 +127,7 @@ def _interpreted(pixels: Array, axes: str, page: Any) -> Contents:
     channels, profile, note = channel is not None, page.iccprofile, ""
     extra = page.extrasamples[-1] if page.extrasamples else None
     alpha = extra in (EXTRASAMPLE.ASSOCALPHA, EXTRASAMPLE.UNASSALPHA)
-    if page.photometric == PHOTOMETRIC.MINISWHITE and pixels.dtype.kind == "u":
+    if negative:
         grey = pixels[..., :1] if alpha else pixels
         grey[...] = 2 ** max(page.bitspersample, 8) - 1 - grey
     if extra == EXTRASAMPLE.ASSOCALPHA:

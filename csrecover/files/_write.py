@@ -15,9 +15,9 @@ from ._contents import Contents
 from ._export import DEPTHS, Export, check_capacity, quantised
 from ._formats import FORMATS, MARKET, MAT, Format, by_suffix
 from ._guards import limit_values
-from ._like import layout, rescaled
+from ._like import held_by, layout, rescaled
 from ._output import check_target, replacing
-from ._read import PathLike, load_dense, split_name
+from ._read import PathLike, files_of, load_dense
 
 
 def write_image(
@@ -41,7 +41,7 @@ def write_image(
         grey and alpha, RGB, or RGB and alpha.
     like : str or path, optional
         The file that `image` was made from, and in whose units it is. Its bit depth, axes, pixel sizes, channel
-        names, colour profile, EXIF data and FITS header are kept, as far as the new format allows.
+        names, colour profile, tags and other metadata are kept, as far as the new format allows.
     depth : {8, 16, "float"}, optional
         By default that of `like`, or else of `image`. Floats stay floats in TIFF, FITS and the array formats.
     data_range : float, optional
@@ -53,7 +53,8 @@ def write_image(
     Warns
     -----
     UserWarning
-        If values had to be clipped to the range of the file, with their number.
+        If values had to be clipped to the range of the file, with their number; and if some of `like`'s metadata
+        had to be left out, with their names.
     """
     pixels = numeric("image", image)
     if pixels.dtype == bool:
@@ -65,6 +66,8 @@ def write_image(
     export = save_image(path, pixels, source, depth, white, overwrite)
     if export.clipped:
         warnings.warn(f"{os.fspath(path)} was written as {export}; a float .tif or .npy keeps all", stacklevel=2)
+    if export.left_out:
+        warnings.warn(f"{os.fspath(path)} was written without {', '.join(export.left_out)}", stacklevel=2)
 
 
 def write_array(path: PathLike, array: Any, *, rate: int | None = None, overwrite: bool = False) -> None:
@@ -107,7 +110,7 @@ def destination(path: PathLike) -> tuple[Path, Format, str | None]:
 
 
 def check_output(path: PathLike, overwrite: bool, inputs: Iterable[PathLike]) -> None:
-    check_target(destination(path)[0], overwrite, [split_name(source)[0] for source in inputs])
+    check_target(destination(path)[0], overwrite, files_of(inputs))
 
 
 def save_image(
@@ -117,16 +120,18 @@ def save_image(
     contents = layout(pixels, source, kind)
     check_capacity(kind, contents, depth)
     stored, export = quantised(contents.array, kind, source, depth, white)
-    if export.white is not None:
+    if export.white is not None and export.scaling is None:
         contents = rescaled(contents)
-    _save(path, replace(contents, array=stored, white=export.top), overwrite)
-    return export
+    contents = held_by(kind, replace(contents, array=stored, white=export.top, scaling=export.scaling))
+    lost = _save(path, replace(contents, missing=export.blank), overwrite)
+    return export._replace(left_out=tuple(dict.fromkeys([*contents.lost, *lost])))
 
 
-def _save(path: PathLike, contents: Contents, overwrite: bool) -> None:
+def _save(path: PathLike, contents: Contents, overwrite: bool) -> list[str]:
+    """Returns the metadata for which the writer found no room."""
     file, kind, name = destination(path)
     array = contents.array
     native = replace(contents, array=array.astype(array.dtype.newbyteorder("="), copy=False))
     suffix = ".ome.tif" if file.name.lower().endswith((".ome.tif", ".ome.tiff")) else file.suffix.lower()
     with replacing(file, overwrite) as stream:
-        kind.codec().write(stream, kind.name, native, suffix=suffix, name=name)
+        return kind.codec().write(stream, kind.name, native, suffix=suffix, name=name) or []

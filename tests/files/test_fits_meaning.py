@@ -2,6 +2,7 @@
 
 import gzip
 import warnings
+from io import BytesIO
 from pathlib import Path
 
 import numpy as np
@@ -111,3 +112,52 @@ def test_axes_are_carried_from_tiff_to_fits_and_back(pixels, axes, taken):
     copy("out.fits", "b.tif")
     assert cs.read_info("out.fits").axes == cs.read_info("b.tif").axes == taken
     assert_array_equal(cs.read_image("b.tif"), cs.read_image("a.tif"))
+
+
+@pytest.mark.parametrize("kind", [fits.ImageHDU, fits.CompImageHDU])
+@pytest.mark.parametrize(
+    ("dtype", "value", "blank"), [("u2", 0, -32768), ("u2", 32768, 0), ("i2", 0, 0), ("u1", 255, 255), ("i4", -1, -1)]
+)
+def test_blank_is_missing(kind, dtype, value, blank):
+    data = np.full((8, 8), 100, dtype)
+    data[2, 3] = value
+    (unit := kind(data)).header["BLANK"] = blank
+    fits.HDUList([fits.PrimaryHDU(), unit]).writeto("a.fits")
+    copy("a.fits")
+    for image in (cs.read_image("a.fits"), fits.getdata("out.fits")):
+        assert_array_equal(image, np.where(data == value, np.nan, 100))
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("depth", [8, 16])
+@pytest.mark.parametrize(
+    "data",
+    [PICTURE * 1e-7 - 2e-5, PICTURE.astype("i2") - 9, PICTURE.astype("u2"), np.where(PICTURE > 9, PICTURE, np.nan)],
+)
+def test_units_stay_true_at_any_depth(data, depth):
+    fits.writeto("a.fits", data, fits.Header({"BUNIT": "Jy"}))
+    cs.write_image("b.fits", data, like="a.fits", depth=depth)
+    header = fits.getheader("b.fits")
+    assert (header["BUNIT"], header["BITPIX"]) == ("Jy", depth)
+    for image in (fits.getdata("b.fits"), cs.read_image("b.fits")):
+        assert_allclose(
+            image, data, atol=0.51 * np.nanmax(data.astype(float) - min(np.nanmin(data), 0)) / (2**depth - 2)
+        )
+
+
+@pytest.mark.parametrize("name", ["a.fits", "a.fits.gz"])
+def test_a_tab_in_a_card(name):
+    header = fits.Header([("OBJECT", "M~31", "a~b"), ("NOTE", "long~" * 30 + "end"), ("HISTORY", "dark~flat")])
+    fits.writeto(buffer := BytesIO(), np.zeros((4, 4)), header)
+    data = buffer.getvalue().replace(b"~", b"\t")
+    Path(name).write_bytes(gzip.compress(data) if name.endswith("gz") else data)
+    copy(name)
+    found = fits.getheader("out.fits")
+    assert (found["OBJECT"], found.comments["OBJECT"], found["HISTORY"][0]) == ("M 31", "a b", "dark flat")
+    assert found["NOTE"] == "long " * 30 + "end"
+
+
+def test_reading_a_colour_mosaic_says_what_to_do():
+    fits.writeto("a.fits", PICTURE, fits.Header({"BAYERPAT": "GRBG"}))
+    with pytest.warns(UserWarning, match=r"colour mosaic \(GRBG\).*debayer"):
+        assert_array_equal(cs.read_image("a.fits"), PICTURE)

@@ -1,7 +1,9 @@
 """A TIFF file's axes and calibration, as tifffile reads them back; and files that claim what they do not hold."""
 
 import itertools
+import logging
 import tracemalloc
+from pathlib import Path
 from xml.etree import ElementTree
 
 import numpy as np
@@ -225,3 +227,86 @@ def test_what_a_file_claims_and_lacks_is_refused_at_once(tags, options, cause):
 def test_a_tile_may_overhang_its_image():
     changed({}, tile=(1024, 1024), **ZIPPED)
     assert_array_equal(cs.read_image("a.tif"), np.ones((32, 32)))
+
+
+@pytest.mark.parametrize("dtype", [np.uint8, np.uint16, np.float32])
+@pytest.mark.parametrize("shape", [(6, 7), (5, 6, 7)])
+def test_imagej_inverted_table_is_only_a_way_to_look(pixels, shape, dtype):
+    description = f"ImageJ=1.54f\nimages={len(shape) * 4 - 7}\nslices={len(shape) * 4 - 7}\nmin=0.0\nmax=300.0\n"
+    data = pixels(shape, dtype)
+    tifffile.imwrite("in.tif", data, photometric="miniswhite", description=description, metadata=None, byteorder=">")
+    assert_array_equal(cs.read_image("in.tif"), data)
+    cs.write_image("out.tif", data, like="in.tif")
+    with tifffile.TiffFile("out.tif") as file:
+        assert (file.pages[0].photometric.name, file.imagej_metadata["max"]) == ("MINISWHITE", 300)
+        assert_array_equal(file.asarray(), data)
+
+
+def test_imagej_inverted_table_stored_as_a_palette(pixels):
+    table = np.tile(np.arange(255, -1, -1, dtype=np.uint16) * 256, (3, 1))
+    tifffile.imwrite("in.tif", data := pixels((6, 7)), imagej=True, colormap=table)
+    with copied() as file:
+        assert_array_equal(file.asarray(), data)
+        assert_array_equal(file.pages[0].colormap, table)
+
+
+GEO = [(33550, "d", 3, (10, 10, 0)), (34735, "H", 8, (1, 1, 0, 1, 3072, 0, 1, 32633)), (34737, "s", 0, "WGS 84|")]
+UNKNOWN = [
+    (65001, "2i", 2, (-1, 3, 5, 7)),
+    (65002, "s", 0, "µm".encode()),
+    (65003, 7, 3, b"\0\1\2"),
+    (65004, "f", 1, 2),
+]
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("options", [{}, {"byteorder": ">"}, {"bigtiff": True, "byteorder": ">", "tile": (16, 16)}])
+@pytest.mark.parametrize("shape", [(6, 7), (5, 6, 7)])
+def test_tags_are_carried_whether_known_or_not(pixels, shape, options):
+    words = {"description": "Zürich, 5 µm".encode(), "software": "Scan 2"}
+    tifffile.imwrite("in.tif", pixels(shape), extratags=[(*tag, True) for tag in GEO + UNKNOWN], **words, **options)
+    with tifffile.TiffFile("in.tif") as source, copied() as file:
+        assert (file.is_geotiff, file.series[0].shape) == (True, shape)
+        for code in (270, 305, *(tag[0] for tag in GEO + UNKNOWN)):
+            old, new = source.pages[0].tags[code], file.pages[0].tags[code]
+            assert (new.dtype, new.value) == (old.dtype, old.value)
+
+
+def test_what_another_format_cannot_hold_is_named_once(pixels):
+    tifffile.imwrite("in.tif", data := pixels((6, 7)), extratags=GEO)
+    with pytest.warns(UserWarning, match="without the GeoTIFF tags$") as caught:
+        cs.write_image("out.png", data, like="in.tif")
+    assert len(caught) == 1
+
+
+WRITERS = {
+    "ImageJ": {"imagej": True, "metadata": {"axes": "ZYX"}},
+    "OME": {"ome": True, "metadata": {"axes": "ZYX"}},
+    "shaped": {},
+    "shaped, under one page": {"truncate": True},
+    "compressed BigTIFF": {"bigtiff": True, "byteorder": ">", **ZIPPED},
+    "plain": {"metadata": None},
+}
+
+
+@pytest.mark.parametrize("writer", WRITERS)
+def test_a_cut_off_stack_is_refused_with_logging_off(pixels, writer):
+    tifffile.imwrite("a.tif", data := pixels((5, 12, 12), np.uint16), **WRITERS[writer])
+    whole = Path("a.tif").read_bytes()
+    logging.disable()
+    try:
+        assert_array_equal(cs.read_image("a.tif"), data)
+        for length in range(8, len(whole) - 20, 37):  # The last bytes may be padding.
+            Path("a.tif").write_bytes(whole[:length])
+            with pytest.raises(ValueError, match="cut off"):
+                cs.read_image("a.tif")
+    finally:
+        logging.disable(logging.NOTSET)
+
+
+@pytest.mark.parametrize("description", ['{"shape": [9, 12, 12]}', "ImageJ=1.54f\nimages=9\nslices=9\n"])
+@pytest.mark.parametrize("options", [{}, ZIPPED])
+def test_a_stack_whose_writer_stopped_early(pixels, description, options):
+    tifffile.imwrite("a.tif", pixels((5, 12, 12)), description=description, metadata=None, **options)
+    with pytest.raises(ValueError, match="cut off"):
+        cs.read_image("a.tif")

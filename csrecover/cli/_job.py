@@ -139,9 +139,7 @@ def restore(arguments: dict[str, Any]) -> tuple[Any, float, Found | None]:
             found = arguments["psf"].find(arguments["image"], arguments["alpha"], arguments["photo"])
         arguments = arguments | {"psf": found.kernel}
     began = time.perf_counter()
-    result = deblur(**(_mosaic.spread(arguments) if mosaic else arguments))
-    if mosaic:
-        result = replace(result, image=_mosaic.gathered(result.image))
+    result = (_mosaic.deblur if mosaic else deblur)(**arguments)
     return replace(result, _observed=None), time.perf_counter() - began, found
 
 

@@ -4,17 +4,25 @@ Each of the four sites of the 2×2 cell is a channel of the full size, measured 
 So the kernel stays as it is, and the order of the colours, their offsets and the order of the rows do not matter.
 """
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from scipy import ndimage
 
+from .. import imaging
 from .._checks import Array
 from ..files._axes import Arrangement
 from ..files._contents import Contents
+from ..imaging._input import check_kernel, check_mask, check_values
+from ..imaging.calibration._defects import find_defects
 
 _LONGEST_NAME = 8  # Patterns of 2×2 have four letters, or a word such as VALID. Larger ones have 16 or 36.
 _BILINEAR = (0.5, 1.0, 0.5)
+_CELL = [np.s_[row::2, column::2] for row in (0, 1) for column in (0, 1)]
+_AROUND = np.array([[1, 1, 1], [1, 0, 1], [1, 1, 1]])
+_SPILL = 0.1  # Even a star of one strong colour gives some neighbour this share of its peak.
+_MEDIAN_OF_NOISE = 6 * 0.6745  # The median size of unit white noise after second differences along both axes
 
 
 def is_mosaic(contents: Contents, arrangement: Arrangement, given_axes: str | None) -> bool:
@@ -31,15 +39,37 @@ def refusal(cause: str) -> ValueError:
     return ValueError(f"{cause}; debayer the frame first or, if it is really grey, add --axes YX")
 
 
-def spread(arguments: dict[str, Any]) -> dict[str, Any]:
-    """The arguments of `deblur`, with a channel for each site."""
-    frame = arguments["image"]
-    valid = np.broadcast_to(_sites(frame.shape), (*frame.shape, 4))
-    if (mask := arguments.get("mask")) is not None:
-        if mask.shape != frame.shape[-mask.ndim :]:
-            raise ValueError(f"mask has shape {mask.shape}, but the frame has {frame.shape}")
-        valid = valid & (mask != 0)[..., None]
-    return arguments | {"image": channels(frame), "mask": valid, "alpha": False}
+def deblur(image: Array, psf: Array, mask: Array | None = None, **options: Any) -> Any:
+    """`imaging.deblur` for a mosaic, or a stack of them."""
+    if mask is not None and mask.shape != image.shape[-mask.ndim :]:
+        raise ValueError(f"mask has shape {mask.shape}, but the frame has {image.shape}")
+    valid = np.broadcast_to(True if mask is None else check_mask(mask), image.shape)
+    check_values(image, valid)
+    defects = np.zeros(image.shape, bool)
+    if psf.ndim == 2 and options.get("lam") is None:
+        for frame in np.ndindex(image.shape[:-2]):
+            defects[frame] = _defects(image[frame], valid[frame], check_kernel(psf))
+    measured = (valid & ~defects)[..., None] & _sites(image.shape)
+    result = imaging.deblur(channels(image), psf, mask=measured, **options | {"alpha": False})
+    return replace(result, image=gathered(result.image), defects=result.defects + int(defects.sum()))
+
+
+def _defects(frame: Array, valid: Array, kernel: Array) -> Array:
+    """Hot and dead pixels. They show only among unmasked neighbours, so each site is searched as a picture alone.
+
+    In that picture a star may be one pixel too, but unlike a defect it also lights the other sites around it.
+    """
+    excess, detail = np.zeros(frame.shape), np.zeros(frame.shape)
+    for site in _CELL:
+        if valid[site].any() and min(frame[site].shape) > 2:
+            plane = np.where(valid[site], frame[site], np.median(frame[site][valid[site]])).astype(float)
+            noise = np.median(np.abs(np.diff(np.diff(plane, 2, 0), 2, 1))) / _MEDIAN_OF_NOISE
+            detail[site] = np.abs(plane - ndimage.median_filter(plane, 3, mode="mirror"))
+            if noise > 0:
+                places, predicted = find_defects(plane, valid[site], noise, kernel)
+                excess[site][places] = np.abs(plane[places] - predicted)
+    around = ndimage.maximum_filter(detail, footprint=_AROUND, mode="mirror")
+    return np.asarray(around < _SPILL * excess)
 
 
 def channels(frame: Array) -> Array:

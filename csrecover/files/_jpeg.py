@@ -65,7 +65,7 @@ def check_filled(data: bytes, parts: list[Segment]) -> None:
     if frame is None:  # An arithmetic code may end early by design.
         return
     shape, scans = struct.unpack_from(">2H", frame, 1), [part for part in parts if part.marker == _SCAN]
-    bits = 8 * sum(scan.end - scan.start for scan in scans)
+    bits = 8 * sum(scan.end - scan.start for scan in scans if scan.data[-3] == 0)  # The scans of the blocks' means
     if bits < shape[0] * shape[1] // 64 or _reads_on(data, scans):  # A block of 8×8 takes at least one bit.
         raise Unreadable(f"the file is cut off or damaged: its {len(data):,} bytes do not fill {sides(shape)} pixels")
 

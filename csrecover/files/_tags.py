@@ -17,6 +17,7 @@ from .._checks import Array
 
 DESCRIPTION, _MAKE, _MODEL, ORIENTATION, X_RESOLUTION, SOFTWARE, XMP = 270, 271, 272, 274, 282, 305, 700
 EXIF, GPS, _INTEROPERABILITY = 34665, 34853, 40965  # directories of their own
+_DIRECTORIES = (EXIF, GPS, _INTEROPERABILITY, 330, 400)  # with TIFF's smaller copies and its global parameters
 _EXPOSURE_TIME, _WIDTH, _HEIGHT = 33434, 40962, 40963
 GEOTIFF = (33550, 33920, 33922, 34264, 34735, 34736, 34737, 50844)
 GDAL_METADATA, NO_DATA = 42112, 42113
@@ -100,7 +101,7 @@ class Source(NamedTuple):
                     if code in nested and values.dtype.kind in "iu":
                         inner = (_INTEROPERABILITY,) * (code == EXIF)
                         tags[code] = self.read(abs(int(values[0])), lost, nested=inner) if values[0] else {}
-                    elif kind not in _POINTERS:
+                    elif kind not in _POINTERS and code not in _DIRECTORIES:
                         tags[code] = Tag(kind, values)
             if code not in tags:
                 lost.append(name(code))

@@ -17,8 +17,7 @@ _LETTERS = {letter: letter for letter in "TZYXQ"} | {"I": "Q"}  # Any other of t
 _COMMON_KINDS = ("generic", "uniform", "shaped", "imagej", "ome")  # of tifffile's series; the others are makers' own
 _PRIVATE = 32768  # The first code that a maker may take
 _COPYRIGHT = 33432
-# These hold or point at the old pixels: smaller copies, Photoshop's layers, and Micro-Manager's record of each plane.
-_OF_OLD_PIXELS = (330, 37724, 51123)
+_OF_OLD_PIXELS = (37724, 51123)  # Photoshop's layers, and Micro-Manager's record of one plane
 
 
 def only_shown_inverted(file: Any, page: Any) -> bool:

@@ -34,6 +34,24 @@ def test_a_colour_mosaic_is_restored_site_by_site(run, sites, cards):
             assert result[site].mean() == pytest.approx(truth[site].mean(), rel=0.02)
 
 
+def test_hot_pixels_in_a_mosaic_are_filled_in(run):
+    sharp = cs.datasets.image("astronaut", 64) * [4.0, 8.0, 2.0]
+    blurred, truth = mosaic(cs.blur(sharp, cs.psf.disk(3), noise=10, seed=0), "BGGR"), mosaic(sharp, "BGGR")
+    hot = blurred.copy()
+    hot[[10, 31, 50], [20, 41, 13]] = 9000, 20000, 60000
+    fits.writeto("a.fits", hot, fits.Header({"BAYERPAT": "BGGR"}))
+    assert run("deblur a.fits --psf disk:3 -o out.fits --json").records[0]["defects"] == 3
+    assert cs.isnr(truth, blurred, fits.getdata("out.fits")) > 2
+
+
+def test_sharp_stars_in_a_mosaic_are_no_hot_pixels(run):
+    stars = np.full((64, 64, 3), 300.0)
+    stars[[10, 31, 50, 21], [20, 41, 13, 8]] = 9e4, 5e4, 3e4
+    frame = mosaic(cs.blur(stars, cs.psf.gaussian(1), noise=10, seed=0), "RGGB")
+    fits.writeto("a.fits", frame, fits.Header({"BAYERPAT": "RGGB"}))
+    assert run("deblur a.fits --psf gaussian:1 -o out.fits --json --tol 0.5").records[0]["defects"] == 0
+
+
 def test_what_cannot_be_done_with_a_mosaic_is_refused_with_advice(run, refused, photo):
     fits.writeto("a.fits", photo[1], fits.Header({"BAYERPAT": "RGGB"}))
     fits.writeto("x-trans.fits", photo[1], fits.Header({"BAYERPAT": "GGRGGBGGBGGRBRGRBGGGBGGRGGRGGBRBGBRG"}))

@@ -50,7 +50,8 @@ def deblur(image: Array, psf: Array, mask: Array | None = None, **options: Any) 
         for frame in np.ndindex(image.shape[:-2]):
             defects[frame] = _defects(image[frame], valid[frame], check_kernel(psf))
     measured = (valid & ~defects)[..., None] & _sites(image.shape)
-    result = imaging.deblur(channels(image), psf, mask=measured, **options | {"alpha": False})
+    options["alpha"] = False
+    result = imaging.deblur(channels(image), psf, mask=measured, **options)
     return replace(result, image=gathered(result.image), defects=result.defects + int(defects.sum()))
 
 

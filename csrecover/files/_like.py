@@ -37,7 +37,7 @@ def layout(pixels: Array, source: Contents | None, kind: Format) -> Contents:
 def rescaled(contents: Contents) -> Contents:
     """Without what was stated in the source's units."""
     lost = list(contents.lost)
-    tags = _tags.without(contents.tags, (_tags.GDAL_METADATA, _tags.NO_DATA), lost)
+    tags = _tags.without(contents.tags, _tags.OF_OLD_LEVELS, lost)
     if contents.tiff is None:
         return contents
     metadata = {key: value for key, value in contents.tiff.metadata.items() if key not in DISPLAY_RANGES}

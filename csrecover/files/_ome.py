@@ -34,8 +34,8 @@ def file_set(file: Any, path: Path) -> Element | None:
     # Some programs give all files one UUID, so the name comes first. The UUID still finds a file that was renamed.
     names = {_file_name(link) for _, link in links}
     here = names & {path.name} or {_file_name(link) for _, link in links if link.text == own.get("UUID")}
-    if not here and len(names) == 1 and root is own:
-        here = names
+    if len(here) != 1:
+        here = names if len(names) == 1 and root is own else set()
     for block, link in links:
         if _file_name(link) in here:
             block.remove(link)
@@ -85,6 +85,14 @@ def part_of_set(root: Element, name: str | None, folder: Path) -> str:
         if not (folder / _file_name(link)).is_file():
             raise Unreadable(f"some planes of the image are missing: they lie in {_file_name(link)}, which is not here")
     return ElementTree.tostring(root, encoding="unicode")
+
+
+def check_found(file: Any) -> None:
+    """tifffile passes over an image whose files it cannot read, and may give this file's pages in its place."""
+    root = ElementTree.fromstring(file.ome_metadata)
+    elsewhere = root.find(".//{*}TiffData/{*}UUID")
+    if elsewhere is not None and sum(series.kind == "ome" for series in file.series) < len(_images(root)):
+        raise Unreadable(f"some planes of the image lie in {_file_name(elsewhere)}, which is cut off or damaged")
 
 
 def _images(root: Element) -> list[Element]:

@@ -21,6 +21,7 @@ _DIRECTORIES = (EXIF, GPS, _INTEROPERABILITY, 330, 400)  # with TIFF's smaller c
 _EXPOSURE_TIME, _WIDTH, _HEIGHT = 33434, 40962, 40963
 GEOTIFF = (33550, 33920, 33922, 34264, 34735, 34736, 34737, 50844)
 GDAL_METADATA, NO_DATA = 42112, 42113
+OF_OLD_LEVELS = (GDAL_METADATA, NO_DATA, 301, 342)  # with the transfer function and its range
 _ONLY_IN_TIFF = (*GEOTIFF, GDAL_METADATA, NO_DATA, 33723, 34377)  # with IPTC and Photoshop's; nobody seeks them in EXIF
 _PLACES = (256, 257, 273, 279, 513, 514)  # The size and the place of the old pixels
 # How the pixels of a TIFF file are stored and shown. The writer states all of that anew.

@@ -50,9 +50,10 @@ def check_directories(file: Any) -> None:
 
 
 def check_claims(file: Any) -> None:
-    """Before the file's series are listed."""
+    """Before anything else lists the file's series."""
     if len(file.pages) and file.is_ome:
         _ome.check_claims(file)
+        _ome.check_found(file)
 
 
 def check_pages(file: Any, parts: list[Any]) -> None:

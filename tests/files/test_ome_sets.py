@@ -76,6 +76,15 @@ def test_a_file_that_was_renamed_and_taken_from_its_set():
         cs.read_image("alone/cells.tif:1")
 
 
+def test_no_pixels_stand_in_for_those_that_cannot_be_told_or_read():
+    write_set(one_uuid=True)
+    Path("p0.ome.tif").write_text("lost")
+    with pytest.raises(ValueError, match=r"p0\.ome\.tif, which is cut off or damaged"):
+        cs.read_image("p1.ome.tif:1")
+    with pytest.raises(ValueError, match="original name"):
+        cs.read_image(Path("p1.ome.tif").rename("cells.tif"))
+
+
 def test_an_image_that_spans_files():
     write_set(lambda position, time: f"p{position}t{time}")
     assert_array_equal(cs.read_image("p1t1.ome.tif"), DATA[1])

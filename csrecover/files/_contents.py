@@ -10,7 +10,7 @@ class Block(NamedTuple):
     """Metadata that only a file of the same format can take, and that is copied as it is."""
 
     format: str
-    code: bytes  # A PNG chunk's name, or a JPEG segment's marker
+    code: bytes  # The name of a PNG or WAV chunk, or a JPEG segment's marker
     data: bytes
     label: str  # For a report that it was left out
 

@@ -1,7 +1,9 @@
 """WAV files through SciPy, as floats from −1 to 1."""
 
+import os
 import struct
 import warnings
+from collections.abc import Iterator
 from io import BytesIO
 from pathlib import Path
 from typing import IO
@@ -10,12 +12,14 @@ import numpy as np
 from scipy.io import wavfile
 
 from .._checks import Array
-from ._contents import Contents
+from ._contents import Block, Contents
 from ._guards import cut_off, limit_values
 
 _OPEN_ENDED = 0x7FFF0000  # Programs that write to a pipe put a length from here upwards.
 _HEAD = 36  # bytes, up to the end of RF64's lengths
 _NATIVE = (np.uint8, np.int16, np.int32)
+_WRITTEN_ANEW = (b"fmt ", b"fact", b"data", b"ds64", b"JUNK", b"junk", b"PAD ", b"FLLR")  # the last four are padding
+_OF_OLD_SAMPLES = (b"PEAK", b"levl", b"MD5 ")
 
 
 def read(path: Path, kind: str, name: str | None) -> Contents:
@@ -28,11 +32,15 @@ def read(path: Path, kind: str, name: str | None) -> Contents:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", wavfile.WavFileWarning)  # About tags and cue points
         # From a real file, SciPy would first take as much memory as the length of a chunk claims.
-        rate, samples = wavfile.read(BytesIO(path.read_bytes()))
-    return Contents(_scaled(samples), channels=samples.ndim == 2, rate=rate)
+        rate, samples = wavfile.read(BytesIO(data := path.read_bytes()))
+    found = list(_blocks(data))
+    # The numbers within a chunk of big-endian RIFX would be misread in the RIFF that is written.
+    kept = tuple(block for block in found if block.code not in _OF_OLD_SAMPLES and not data.startswith(b"RIFX"))
+    lost = tuple(block.label for block in found if block not in kept)
+    return Contents(_scaled(samples), channels=samples.ndim == 2, rate=rate, blocks=kept, lost=lost)
 
 
-def write(stream: IO[bytes], kind: str, contents: Contents, *, suffix: str, name: str | None) -> None:
+def write(stream: IO[bytes], kind: str, contents: Contents, *, suffix: str, name: str | None) -> list[str]:
     """Integers of up to 32 bits span their type, as they do in a WAV file. Wider ones are plain numbers."""
     samples = contents.array
     if contents.rate is None:
@@ -49,6 +57,29 @@ def write(stream: IO[bytes], kind: str, contents: Contents, *, suffix: str, name
     elif samples.dtype not in _NATIVE:
         samples = _scaled(samples)
     wavfile.write(stream, contents.rate, samples if samples.dtype in _NATIVE else samples.astype(np.float32))
+    if stream.seek(0, os.SEEK_END) + sum(len(block.data) + 9 for block in contents.blocks) >= 2**32:
+        return [block.label for block in contents.blocks]
+    for block in contents.blocks:
+        stream.write(bytes(stream.tell() % 2) + struct.pack("<4sI", block.code, len(block.data)) + block.data)
+    if contents.blocks:
+        stream.write(bytes(stream.tell() % 2))
+        length = stream.tell() - 8
+        stream.seek(4)
+        stream.write(struct.pack("<I", length))
+    return []
+
+
+def _blocks(data: bytes) -> Iterator[Block]:
+    """Tags, cue points, a broadcast's time code and whatever else stands beside the samples."""
+    place, form = 12, ">4sI" if data.startswith(b"RIFX") else "<4sI"
+    while place + 8 <= len(data):
+        code, length = struct.unpack_from(form, data, place)
+        place += 8
+        if place + length > len(data) or not (code.isascii() and code.decode().isprintable()):
+            return
+        if code not in _WRITTEN_ANEW:
+            yield Block("WAV", code, data[place : place + length], f"the WAV chunk {code.decode().strip()}")
+        place += length + length % 2
 
 
 def _stated_size(head: bytes) -> int:

@@ -302,3 +302,16 @@ def test_a_cut_off_rf64_file_is_refused(lengths):
     Path("a.wav").write_bytes(rf64(*lengths))
     with pytest.raises(ValueError, match="is cut off: it should have"):
         cs.read_array("a.wav")
+
+
+def test_the_chunks_beside_a_wav_files_samples_are_kept_or_named():
+    cs.write_array("a.wav", np.int16([0, 16384, -32768]), rate=8000)
+    tags = b"bext\3\0\0\0abc\0" + b"LIST\4\0\0\0INFO"
+    body = Path("a.wav").read_bytes()[8:] + b"PEAK\2\0\0\0xx" + tags
+    Path("a.wav").write_bytes(b"RIFF" + len(body).to_bytes(4, "little") + body)
+    with pytest.warns(UserWarning, match="without the WAV chunk PEAK$"):
+        cs.write_image("b.wav", cs.read_array("a.wav"), like="a.wav")
+    written = Path("b.wav").read_bytes()
+    assert written.endswith(tags)
+    assert int.from_bytes(written[4:8], "little") == len(written) - 8
+    assert cs.read_array("b.wav").tolist() == [0, 0.5, -1]

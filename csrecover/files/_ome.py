@@ -91,7 +91,13 @@ def check_found(file: Any) -> None:
     """tifffile passes over an image whose files it cannot read, and may give this file's pages in its place."""
     root = ElementTree.fromstring(file.ome_metadata)
     elsewhere = root.find(".//{*}TiffData/{*}UUID")
-    if elsewhere is not None and sum(series.kind == "ome" for series in file.series) < len(_images(root)):
+    if elsewhere is None:
+        return
+    try:
+        found = sum(series.kind == "ome" for series in file.series)
+    except tifffile.TiffFileError:  # Older versions raise instead.
+        found = 0
+    if found < len(_images(root)):
         raise Unreadable(f"some planes of the image lie in {_file_name(elsewhere)}, which is cut off or damaged")
 
 

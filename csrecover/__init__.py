@@ -1,7 +1,7 @@
 """Sparse recovery and wavelet deblurring with the diagonal PRP projection method (DPPM).
 
 Start with `recover` for sparse signals, `reconstruct` for pictures from few measurements, `deblur` for blurred ones,
-and `compare` to see DPPM beside its baselines.
+and `compare` or `benchmark` to see DPPM beside its baselines, or beside a `projection_method` of your own.
 """
 
 from importlib import import_module
@@ -16,15 +16,16 @@ if TYPE_CHECKING:
     from .files import read_array, read_image, read_info, write_array, write_image
     from .imaging import blur, deblur, estimate_psf, reconstruct
     from .metrics import isnr, psnr, snr, ssim
-    from .monotone import solve_monotone
+    from .monotone import projection_method, solve_monotone
     from .sparse import recover, recover_path
-    from .studies import compare
+    from .studies import benchmark, compare
 
 __version__ = "0.3.0"
 
 __all__ = [
     "ConvergenceWarning",
     "DiagnosticWarning",
+    "benchmark",
     "blur",
     "compare",
     "datasets",
@@ -33,6 +34,7 @@ __all__ = [
     "isnr",
     "operators",
     "plot",
+    "projection_method",
     "psf",
     "psnr",
     "read_array",
@@ -54,9 +56,9 @@ _HOMES = {
     "files": ("read_array", "read_image", "read_info", "write_array", "write_image"),
     "imaging": ("blur", "deblur", "estimate_psf", "reconstruct"),
     "metrics": ("isnr", "psnr", "snr", "ssim"),
-    "monotone": ("solve_monotone",),
+    "monotone": ("projection_method", "solve_monotone"),
     "sparse": ("recover", "recover_path"),
-    "studies": ("compare",),
+    "studies": ("benchmark", "compare"),
 }
 
 

@@ -13,28 +13,43 @@ __all__ = ["box", "disk", "gaussian", "motion", "prepare"]
 
 _MAX_ENTRIES = 2**24  # 4096 × 4096, or 256 × 256 × 256
 _GAUSSIAN_REACH = 4  # standard deviations
+_NARROWEST = 1e-100  # A standard deviation below this is 0, since its square would underflow.
 
 
-def gaussian(sigma: float | Sequence[float], *, ndim: int = 2) -> Array:
-    """A Gaussian, sampled at the pixel centres and cut at four standard deviations.
+def gaussian(sigma: float | Sequence[float], ndim: int = 2, *, size: int | Sequence[int] | None = None) -> Array:
+    """A Gaussian, sampled at the pixel centres and cut at four standard deviations, or to `size`.
 
     Parameters
     ----------
     sigma : float or sequence of float
         Standard deviation in pixels: one for all axes, or one for each. 0 leaves an axis unblurred.
     ndim : {1, 2, 3}
-        Number of axes, if `sigma` is a single number.
+        Number of axes, if `sigma` and `size` are single numbers.
+    size : int or sequence of int, optional
+        Width in pixels: one for all axes, or one for each. ``gaussian(4, size=9)`` is MATLAB's
+        ``fspecial('gaussian', 9, 4)``. As there, an even width has its peak between two pixels.
 
     Returns
     -------
     ndarray
     """
+    ndim = ndim if size is None else len(_per_axis("size", size, ndim))
     sigmas = [number("sigma", value) for value in _per_axis("sigma", sigma, ndim)]
-    _check_size("sigma", [2 * _GAUSSIAN_REACH * value + 1 for value in sigmas])
+    if size is None:
+        _check_size("sigma", [2 * _GAUSSIAN_REACH * value + 1 for value in sigmas])
+        widths = [2 * int(_GAUSSIAN_REACH * value + 0.5) + 1 for value in sigmas]
+    else:
+        widths = [integer("size", value) for value in _per_axis("size", size, len(sigmas))]
+        if len(widths) != len(sigmas):
+            raise ValueError(f"sigma is for {len(sigmas)} axes, but size is for {len(widths)}")
+        _check_size("size", widths)
     profiles = []
-    for value in sigmas:
-        radius = int(_GAUSSIAN_REACH * value + 0.5)
-        profiles.append(np.exp(-0.5 * (np.arange(-radius, radius + 1) / (value or 1)) ** 2))
+    for value, width in zip(sigmas, widths, strict=True):
+        if value < _NARROWEST:
+            profiles.append(1.0 * (np.arange(width) == width // 2))
+        else:
+            squares = (np.arange(width) - (width - 1) / 2) ** 2
+            profiles.append(np.exp(-0.5 * (squares - squares.min()) / value**2))
     return _unit_sum(functools.reduce(np.multiply.outer, profiles))
 
 

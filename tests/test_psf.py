@@ -93,3 +93,16 @@ def test_zoom_scales_the_width(zoom):
 def test_a_bad_zoom_is_refused(zoom):
     with pytest.raises(ValueError, match="zoom"):
         psf.prepare(psf.gaussian(2), zoom=zoom)
+
+
+def test_gaussian_of_a_given_size_is_that_of_fspecial():
+    line = np.exp(-(np.arange(-4, 5) ** 2) / 32)
+    np.testing.assert_allclose(psf.gaussian(4, size=9), np.outer(line, line) / line.sum() ** 2)
+    np.testing.assert_allclose(psf.gaussian(1e-3, 1, size=4), [0, 0.5, 0.5, 0])
+    np.testing.assert_array_equal(psf.gaussian(0, 1, size=4), [0, 0, 1, 0])
+    assert psf.gaussian(2, size=(3, 5, 7)).shape == psf.gaussian((1, 2, 3), size=(3, 5, 7)).shape == (3, 5, 7)
+    assert psf.gaussian((1, 2, 3), size=5).shape == (5, 5, 5)
+    with pytest.raises(ValueError, match="sigma is for 2 axes, but size is for 3"):
+        psf.gaussian((1, 2), size=(3, 3, 3))
+    with pytest.raises(ValueError, match="size must be at least 1"):
+        psf.gaussian(1, size=0)

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import Array, choice, integer, number, numeric, optional_callable
+from .._checks import Array, choice, finite_array, integer, number, numeric, optional_callable, optional_flag
 from .._result import warn_doubtful, warn_stopped_short
 from .._workers import check_workers, thread_limit
+from ..monotone import STOPS, Method, check_method
 from ._input import check_kernels, check_mask, check_values
 from ._layout import BOUNDARIES, Layout
 from ._request import Request, check_levels, check_nonlocal, check_sensor, check_weights
@@ -19,8 +20,9 @@ from .calibration._alpha import alpha_doubts
 from .calibration._kernel_doubts import channel_doubts, kernel_doubts
 from .scale._eager import deblur_eagerly
 
-_METHODS = ("dppm", "dppm-plain", "dppm-orthant", "dppm-paper", "spg", "fista")
-_ANALYSIS_METHODS = _METHODS[:2]
+_ANALYSIS_METHODS = ("dppm", "dppm-plain")
+_LASSO_MODELS = ("wavelet", "synthesis")
+_CHANGE_TOL = 1e-5  # for the rules that judge one iteration's change, as papers set it
 _TOL = {"analysis": 0.02, "nonlocal": 0.02, "tv": 0.005, "wavelet": 0.05, "synthesis": 0.01}
 _MAX_ITER = {"analysis": 2000, "nonlocal": 2000, "tv": 2000, "wavelet": 2000, "synthesis": 10_000}
 
@@ -40,7 +42,7 @@ def deblur(
     poisson: bool = False,
     alpha: bool | None = None,
     frames: bool = False,
-    method: str = "dppm",
+    method: Method = "dppm",
     tol: float | None = None,
     max_iter: int | None = None,
     tile: int | None = None,
@@ -51,6 +53,9 @@ def deblur(
     offset: float | None = None,
     per_channel: bool = False,
     levels: int | None = None,
+    x0: ArrayLike | None = None,
+    continuation: bool | None = None,
+    stop: str = "gap",
     workers: int | None = None,
 ) -> DeblurResult:
     """Remove a known blur from a signal, an image or a 3-D stack.
@@ -101,14 +106,15 @@ def deblur(
         four channels.
     frames : bool
         The first axis counts frames, which are restored one by one with one noise level and one scale of the weights.
-    method : {"dppm", "dppm-plain", "dppm-orthant", "dppm-paper", "spg", "fista"}
+    method : str, or a `projection_method`
+        "dppm", "dppm-plain", "dppm-orthant", "dppm-paper", "sgp", "mdyp", "spg" or "fista".
         With ``model="wavelet"`` all run on one system. Otherwise the first two run on a system that is preconditioned
         by the blur, and the others, which have no preconditioner, need ``model="synthesis"``. "dppm-orthant" is the
         DPPM of `recover`, on the same system as "spg".
     tol : float, optional
         The bound on the scaled residual of the optimality system (default 0.02, and 0.005 for "tv"; below 0.0005 the
         work is done in double precision) or on the relative duality gap (0.05 for the wavelet model, and 0.01 for
-        the synthesis model).
+        the synthesis model). With ``stop="objective"`` or "step" the default is 1e-5.
     max_iter : int, optional
         By default 2000, and 10,000 for the synthesis model.
     tile : int, optional
@@ -129,6 +135,15 @@ def deblur(
     levels : int, optional
         The depth of the wavelet transform. By default the wavelet model has 3 for a signal, 2 for an image and 1 for
         a stack; the analysis model with a `wavelet` has 2, and the synthesis model as many as fit.
+    x0 : array_like, optional
+        An image of the same shape to start from, in one piece. Weights that are chosen from the data do not depend
+        on it. By default the synthesis model starts from `image`, and the others from a Wiener estimate.
+    continuation : bool, optional
+        Whether the wavelet or synthesis model lowers its weights by stages. By default it does not, since that
+        costs every method products.
+    stop : {"gap", "objective", "step", "residual"}
+        What `tol` bounds: the gap, or the scaled residual for a model that has none; the relative change in one
+        iteration of the objective (wavelet and synthesis models) or of the iterate; or ‖F‖.
     workers : int, optional
         The most threads that the call may use, those of BLAS and `scipy.fft` included; -1 is all cores. By default
         the usable cores, within ``OMP_NUM_THREADS`` and ``NUMBA_NUM_THREADS``. With a Dask array it bounds each task.
@@ -156,6 +171,9 @@ def deblur(
     """
     model = choice("model", model, _TOL)
     kernel, kernels = check_kernels(psf, per_channel)
+    stop = choice("stop", stop, STOPS)
+    usual_tol = _CHANGE_TOL if stop in ("objective", "step") else _TOL[model]
+    fewest = 0 if model in _LASSO_MODELS else 1  # iterations. With none, the result is the start.
     sensor, gain, offset = check_sensor(poisson, photo, gain, offset)
     request = Request(
         *check_weights(noise, lam, smoothing),
@@ -168,20 +186,25 @@ def deblur(
         model=model,
         wavelet=None if wavelet is None else _check_wavelet(wavelet),
         nonneg=bool(nonneg or poisson or photo),
-        method=choice("method", method, _METHODS),
-        tol=_TOL[model] if tol is None else number("tol", tol),
-        max_iter=_MAX_ITER[model] if max_iter is None else integer("max_iter", max_iter),
+        method=check_method(method),
+        tol=usual_tol if tol is None else number("tol", tol),
+        max_iter=_MAX_ITER[model] if max_iter is None else integer("max_iter", max_iter, minimum=fewest),
         levels=None if levels is None else integer("levels", levels),
+        stop=stop,
+        continuation=bool(optional_flag("continuation", continuation)),
     )
     tile = None if tile is None else integer("tile", tile)
     workers = check_workers(workers)
     optional_callable("callback", callback)
     lazy = "dask.array" in sys.modules and isinstance(image, sys.modules["dask.array"].Array)
-    _check_combination(request, {"tile": tile is not None, "frames": frames, "a Dask array": lazy})
+    in_pieces = {"tile": tile is not None, "frames": frames, "a Dask array": lazy}
+    _check_combination(request, in_pieces)
     observed: Any = image if lazy else numeric("image", image)
     layout = Layout.of(observed.shape, kernel, frames=frames, alpha=alpha, kernels=kernels)
     doubts = channel_doubts(np.shape(psf), observed.shape[layout.frames :]) if kernels is None else []
     request = replace(request, doubts=tuple(doubts or kernel_doubts(kernel)))
+    if x0 is not None:
+        request = replace(request, x0=_check_start(x0, layout, in_pieces))
     if lazy:
         from .scale._lazy import deblur_lazily
 
@@ -210,14 +233,31 @@ def _check_wavelet(name: str) -> str:
     return str(orthogonal_wavelet(name).name)
 
 
+def _check_start(x0: ArrayLike, layout: Layout, in_pieces: dict[str, bool]) -> Array:
+    for name, used in in_pieces.items():
+        if used:
+            raise ValueError(f"x0 cannot be given with {name}: it is the start of one run on the whole image")
+    start = finite_array("x0", x0)
+    if start.shape != layout.shape:
+        raise ValueError(f"x0 has shape {start.shape}, but must have the image's, {layout.shape}")
+    return layout.colours(layout.standard(start))[0]
+
+
 def _check_combination(request: Request, in_pieces: dict[str, bool]) -> None:
     model = request.model
     check_nonlocal(request, request.kernel.ndim)
     check_levels(request, request.kernel.ndim)
-    if model not in ("wavelet", "synthesis") and request.method not in _ANALYSIS_METHODS:
-        raise ValueError(
-            f"method {request.method!r} needs model='synthesis' or 'wavelet'; this model takes 'dppm' or 'dppm-plain'"
-        )
+    needs_lasso = {
+        f"method {str(request.method)!r}": request.method not in _ANALYSIS_METHODS,
+        "continuation": request.continuation,
+        "stop='objective'": request.stop == "objective",
+    }
+    for name, used in needs_lasso.items():
+        if used and model not in _LASSO_MODELS:
+            raise ValueError(
+                f"{name} needs model='synthesis' or 'wavelet'; this model is solved by 'dppm' or 'dppm-plain' in one "
+                "stage, to a residual or a step"
+            )
     if model == "tv" and request.wavelet is not None:
         raise ValueError("wavelet cannot be given with model='tv', which has no frame")
     no_lasso = {"poisson": request.sensor == "photons", "photo": request.sensor == "camera", "nonneg": request.nonneg}

@@ -34,6 +34,8 @@ def verdict(outcome: Outcome, request: Options, cancelled: bool) -> str:
 def _ending(outcome: Outcome, request: Options, cancelled: bool) -> str:
     measure = "gap" if request.model in ("synthesis", "wavelet") else "residual"
     reached = f"{measure} = {outcome.residual:.1e} after {outcome.nit} iterations"
+    if outcome.success and request.stop != "gap":
+        return f"converged by the rule stop={request.stop!r}, with {reached}"
     if outcome.success:
         return f"converged: {reached}"
     if cancelled:
@@ -42,7 +44,9 @@ def _ending(outcome: Outcome, request: Options, cancelled: bool) -> str:
         remedy = "the paper's settings do not suit this system, so use method='dppm'"
     else:
         remedy = "raise max_iter or tol" if outcome.nit >= request.max_iter else "rounding allows no more, so raise tol"
-    if outcome.residual <= request.tol:
+    if outcome.residual <= request.tol and request.stop == "gap":
         return f"stopped at max_iter before the weights were final: {reached}; raise max_iter"
     ending = "stopped at max_iter" if outcome.nit >= request.max_iter else "stalled"
+    if request.stop != "gap":
+        return f"{ending} before stop={request.stop!r} was met at tol = {request.tol:g}, with {reached}; {remedy}"
     return f"{ending}: {reached}, above tol = {request.tol:g}; {remedy}"

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from .._checks import Array, number
+from ..monotone import Method
 
 _FINEST_SINGLE = 5e-4  # the smallest tolerance that single precision reaches reliably
 _MOST_SPLITS = 6  # levels times axes of wavelet packets: 63 bands, and a kilobyte for each pixel
@@ -21,10 +22,11 @@ class Options:
     model: str
     wavelet: str | None
     nonneg: bool
-    method: str
+    method: Method
     tol: float
     max_iter: int
     levels: int | None = field(default=None, kw_only=True)  # of the wavelet transform
+    stop: str = field(default="gap", kw_only=True)
 
     @property
     def dtype(self) -> type:
@@ -42,6 +44,8 @@ class Request(Options):
     offset: float = 0.0  # the value of black
     kernels: Array | None = None  # one for each channel, on the first axis; `kernel` is then their mean
     doubts: tuple[str, ...] = ()  # about the kernel
+    continuation: bool = False  # From the observation it costs every method products.
+    x0: Array | None = None  # the image from which the final run starts, with its channels last
 
     @property
     def each_kernel(self) -> Array:

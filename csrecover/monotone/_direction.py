@@ -1,9 +1,20 @@
-"""The paper's search direction, d = −D F + β d₋."""
+"""Search directions: the paper's, d = −D F + β d₋, and those of the baselines."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
 from .._checks import Array
 from ._settings import Settings
+
+_SHIFT = 1e-3  # SGP adds this multiple of s to y, which keeps its step bounded.
+
+
+@dataclass(frozen=True, slots=True)
+class Point:
+    x: Array
+    F: Array
+    norm: float  # ‖F‖
 
 
 def diagonal_secant(s: Array, F: Array, F_before: Array, settings: Settings) -> Array:
@@ -41,3 +52,37 @@ def prp_direction(secant: Array | float, F: Array, F_before: Array, d: Array, se
     if beta == 0 or not slope + beta * Fd <= settings.descent * slope:
         return scaled
     return scaled + beta * d
+
+
+def diagonal_prp_direction(point: Point, before: Point | None, d: Array, settings: Settings) -> Array:
+    """DPPM: the diagonal secant with the PRP term."""
+    if before is None:
+        return -point.F
+    secant = diagonal_secant(point.x - before.x, point.F, before.F, settings)
+    return prp_direction(secant, point.F, before.F, d, settings)
+
+
+def spectral_direction(point: Point, before: Point | None, d: Array, settings: Settings) -> Array:
+    """SGP: the scalar spectral direction −(sᵀs / sᵀy) F."""
+    if before is None:
+        return -point.F
+    s = point.x - before.x
+    return -point.F / scalar_secant(s, point.F - before.F + _SHIFT * s, settings)
+
+
+def dai_yuan_direction(point: Point, before: Point | None, d: Array, settings: Settings) -> Array:
+    """MDYP, reconstructed: a diagonal secant that falls back on sᵀy / sᵀs, plus a Dai–Yuan term.
+
+    The paper compares against this method without stating its formulas, so these are ours.
+    """
+    if before is None:
+        return -point.F
+    F, s, y = point.F, point.x - before.x, point.F - before.F
+    secant = np.divide(y, s, out=np.zeros_like(s), where=s != 0)
+    secant = np.where(secant > 0, secant, scalar_secant(s, y, settings))
+    scaled = -F / np.clip(secant, settings.lower, settings.upper)
+    dy = float(np.vdot(d, y))
+    if dy <= 0:
+        return scaled
+    following = scaled + point.norm**2 / dy * d
+    return following if np.vdot(F, following) <= settings.descent * np.vdot(F, scaled) else scaled

@@ -1,4 +1,4 @@
-"""A user's equation F(x) = 0 as a system, once for each method of `solve_monotone`."""
+"""A user's equation F(x) = 0 as a system, for the default method and for any direction."""
 
 from collections import deque
 
@@ -6,16 +6,14 @@ import numpy as np
 
 from .._checks import Array
 from ._constraints import Projection
-from ._direction import diagonal_secant, prp_direction, scalar_secant
-from ._settings import PAPER, Settings
-from ._system import Point, System
+from ._direction import Point, diagonal_secant, prp_direction
+from ._methods import Method, ProjectionMethod, as_projection_method
+from ._settings import Settings
+from ._system import System
 
 
 class Equation(System):
-    """The iteration that the paper proves convergent. Counts the evaluations of F."""
-
-    # The paper's test caps the length of a step at 1/σ, whatever the units of x. `reach` lifts that cap.
-    settings = Settings(rho=0.5, reach=1.0)
+    """Counts the evaluations of F."""
 
     def __init__(self, F: Projection, projection: Projection) -> None:
         self._F, self._projection = F, projection
@@ -29,10 +27,15 @@ class Equation(System):
         return self._projection(x)
 
 
-class PaperEquation(Equation):
-    """The iteration that gives the paper's tables."""
+class ProjectedEquation(Equation):
+    """A line search and a projection at every iteration: the scheme that the paper proves convergent."""
 
-    settings = PAPER
+    def __init__(self, F: Projection, projection: Projection, method: ProjectionMethod) -> None:
+        super().__init__(F, projection)
+        self.settings, self._direction = method.settings, method.direction
+
+    def direction(self, point: Point, before: Point | None, d: Array) -> Array:
+        return self._direction(point, before, d, self.settings)
 
 
 class SafeguardedEquation(Equation):
@@ -96,42 +99,13 @@ def _asymmetric(s: Array, y: Array, s_before: Array, y_before: Array) -> bool:
     return bool(skew > 0.5 * np.sqrt(abs(np.vdot(s, y) * np.vdot(s_before, y_before))))
 
 
-class SpectralEquation(Equation):
-    """SGP: the scalar spectral direction d = −(sᵀs / sᵀy) F, with y shifted by r·s to keep it bounded."""
-
-    _SHIFT = 1e-3
-
-    def direction(self, point: Point, before: Point | None, d: Array) -> Array:
-        if before is None:
-            return -point.F
-        s = point.x - before.x
-        return -point.F / scalar_secant(s, point.F - before.F + self._SHIFT * s, self.settings)
-
-
-class DaiYuanEquation(Equation):
-    """MDYP, reconstructed: a diagonal secant that falls back on sᵀy / sᵀs, plus a Dai–Yuan term.
-
-    The paper compares against this method without stating its formulas, so these are ours.
-    """
-
-    def direction(self, point: Point, before: Point | None, d: Array) -> Array:
-        if before is None:
-            return -point.F
-        F, s, y = point.F, point.x - before.x, point.F - before.F
-        secant = np.divide(y, s, out=np.zeros_like(s), where=s != 0)
-        secant = np.where(secant > 0, secant, scalar_secant(s, y, self.settings))
-        scaled = -F / np.clip(secant, self.settings.lower, self.settings.upper)
-        dy = float(np.vdot(d, y))
-        if dy <= 0:
-            return scaled
-        following = scaled + point.norm**2 / dy * d
-        return following if np.vdot(F, following) <= self.settings.descent * np.vdot(F, scaled) else scaled
-
-
-METHODS: dict[str, type[Equation]] = {
-    "dppm": SafeguardedEquation,
-    "dppm-plain": Equation,
-    "dppm-paper": PaperEquation,
-    "mdyp": DaiYuanEquation,
-    "sgp": SpectralEquation,
-}
+def equation(F: Projection, projection: Projection, method: Method) -> Equation:
+    if method in ("dppm", "dppm-orthant"):
+        return SafeguardedEquation(F, projection)
+    chosen = as_projection_method(method)
+    if chosen is None:
+        raise ValueError(
+            f"method {method!r} minimises an objective, which an equation does not have; choose a projection method "
+            "such as 'dppm' or 'sgp'"
+        )
+    return ProjectedEquation(F, projection, chosen)

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from ._direction import Point
 from ._line_search import backtrack
-from ._system import Point, System
+from ._system import System
 
 
 def dppm(system: System, point: Any) -> Iterator[Any]:

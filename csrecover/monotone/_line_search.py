@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from .._checks import Array
-from ._system import Point, System
+from ._direction import Point
+from ._system import System
 
 _MAX_BACKTRACKS = 400
 

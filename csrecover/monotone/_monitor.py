@@ -1,5 +1,7 @@
 """The driver of every run: the iteration cap, the callback, the history and the progress bar."""
 
+import contextlib
+import threading
 import time
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
@@ -13,6 +15,28 @@ from ._progress import progress_bar, shows_progress
 State = TypeVar("State")
 
 _BAR_DELAY = 1.0  # seconds before a run counts as long
+
+
+class _Paused(threading.local):
+    seconds = 0.0
+
+
+_paused = _Paused()
+
+
+def clock() -> float:
+    """Wall time in seconds, less what this thread has spent `off_the_clock`."""
+    return time.perf_counter() - _paused.seconds
+
+
+@contextlib.contextmanager
+def off_the_clock() -> Iterator[None]:
+    """For work that only watches a run, so that histories and tables time the solver alone."""
+    began = clock()
+    try:
+        yield
+    finally:
+        _paused.seconds += clock() - began
 
 
 class Monitor:
@@ -35,9 +59,10 @@ class Monitor:
         self._callback = callback
         self._label = label
         self._columns: dict[str, list[float]] = defaultdict(list)
-        self._start = time.perf_counter()
+        self._start = clock()
         self._bar: Any = None
-        self._bar_due = self._start + (0 if progress else _BAR_DELAY) if shows_progress(progress) else np.inf
+        delay = 0 if progress else _BAR_DELAY
+        self._bar_due = time.perf_counter() + delay if shows_progress(progress) else np.inf
 
     def __enter__(self) -> Self:
         return self
@@ -45,6 +70,10 @@ class Monitor:
     def __exit__(self, *error: object) -> None:
         if self._bar is not None:
             self._bar.close()
+
+    @property
+    def watched(self) -> bool:
+        return self._callback is not None
 
     @property
     def halted(self) -> bool:
@@ -59,7 +88,8 @@ class Monitor:
             if k:
                 self.nit += 1
                 if self._callback is not None:
-                    self._call_back(self._callback, self.convert(estimate(state)))
+                    with off_the_clock():
+                        self.cancelled = asks_to_stop(self._callback, self.convert(estimate(state)))
                 if time.perf_counter() >= self._bar_due:
                     self._show()
             yield state
@@ -71,15 +101,10 @@ class Monitor:
         for name, value in values.items():
             self._columns[name].append(value)
         self._columns["nit"].append(self.nit)
-        self._columns["time"].append(time.perf_counter() - self._start)
+        self._columns["time"].append(clock() - self._start)
 
     def history(self) -> dict[str, Array]:
         return {name: np.array(column) for name, column in self._columns.items()}
-
-    def _call_back(self, callback: Callable[[Array], object], estimate: Array) -> None:
-        began = time.perf_counter()
-        self.cancelled = asks_to_stop(callback, estimate)
-        self._start += time.perf_counter() - began  # The history times the solver alone.
 
     def _show(self) -> None:
         if self._bar is None:

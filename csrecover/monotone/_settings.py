@@ -21,6 +21,7 @@ class Settings:
     descent: float = 1e-4  # the PRP term is dropped unless ⟨F, d⟩ ≤ −descent·⟨F, D F⟩; −inf never drops it
     carry_step: bool = False  # start each line search from the last step, not from 1
     step_floor: float = 0.0  # accept any step this small, tested or not
+    unit: float = 1.0  # the size of the system's 1 in the units in which a user's direction sees x and F
 
 
 # The reading that gives the published tables. The floor voids the convergence proof.

@@ -12,8 +12,9 @@ from .. import _checks as check
 from .._checks import Array
 from .._result import Result, warn_stopped_short
 from ._constraints import as_projection, same_shape
-from ._equations import METHODS
+from ._equations import equation
 from ._iteration import dppm
+from ._methods import Method, check_method
 from ._monitor import Monitor
 
 
@@ -53,7 +54,7 @@ def solve_monotone(
     x0: ArrayLike,
     *,
     constraint: Any = None,
-    method: str = "dppm",
+    method: Method = "dppm",
     tol: float = 1e-5,
     max_iter: int = 1000,
     callback: Callable[[Array], object] | None = None,
@@ -73,7 +74,7 @@ def solve_monotone(
     constraint : None, "nonneg", (lower, upper) or callable
         The set: everything, x ≥ 0, a box (a bound is a number, an array or None), or a function that returns
         the nearest point of the set.
-    method : {"dppm", "dppm-plain", "dppm-paper", "sgp", "mdyp"}
+    method : {"dppm", "dppm-plain", "dppm-paper", "sgp", "mdyp"}, or a `projection_method`
         "dppm" keeps a trial point while ‖F‖ falls, and "dppm-plain" always projects. "dppm-paper" gives the
         published tables and has no guarantee of convergence. "sgp" (scalar spectral direction) and "mdyp" (our
         reconstruction of the paper's rival) are baselines.
@@ -91,10 +92,10 @@ def solve_monotone(
     if not callable(F):
         raise TypeError(f"F must be a function, not {type(F).__name__}")
     start = check.finite_array("x0", x0)
-    check.choice("method", method, METHODS)
+    method = check_method(method)
     check.optional_callable("callback", callback)
     tol, max_iter = check.number("tol", tol), check.integer("max_iter", max_iter, minimum=0)
-    system = METHODS[method](same_shape("F", F, start.shape), as_projection(constraint, start.shape))
+    system = equation(same_shape("F", F, start.shape), as_projection(constraint, start.shape), method)
 
     # Trial points may overflow F; the line search deals with that.
     with np.errstate(all="ignore"), Monitor(max_iter, callback) as monitor:

@@ -1,21 +1,13 @@
 """A monotone system as the iteration sees it."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from .._checks import Array
-from ._direction import diagonal_secant, prp_direction
+from ._direction import Point, diagonal_prp_direction
 from ._settings import Settings
-
-
-@dataclass(frozen=True, slots=True)
-class Point:
-    x: Array
-    F: Array
-    norm: float  # ‖F‖
 
 
 class System(ABC):
@@ -42,10 +34,7 @@ class System(ABC):
 
     def direction(self, point: Any, before: Any, d: Any) -> Any:
         """The direction at `point`, given the last point and direction (None at the start)."""
-        if before is None:
-            return -point.F
-        secant = diagonal_secant(point.x - before.x, point.F, before.F, self.settings)
-        return prp_direction(secant, point.F, before.F, d, self.settings)
+        return diagonal_prp_direction(point, before, d, self.settings)
 
     def trial(self, point: Any, d: Any) -> Any:
         """A point along `d` that is good enough to keep without a projection, or None."""

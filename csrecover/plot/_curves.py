@@ -1,7 +1,7 @@
 """Convergence curves and performance profiles."""
 
-from collections.abc import Mapping
-from itertools import cycle
+from collections.abc import Mapping, Sequence
+from itertools import cycle, product
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -20,14 +20,21 @@ _LABELS = {
     "nfev": "evaluations of F",
     "nit": "iterations",
     "time": "seconds",
+    "snr": "SNR (dB)",
+    "psnr": "PSNR (dB)",
 }
+_DECIBELS = ("snr", "psnr")
+_STYLES = ("-", "-.", ":")  # for each turn through the colours
 
 
 def draw_curves(axes: Axes, histories: Mapping[str, History], x: str, y: str) -> None:
-    for (name, history), colour in zip(histories.items(), cycle(COLOURS)):
+    for (name, history), (style, colour) in zip(histories.items(), cycle(product(_STYLES, COLOURS))):
         along, values = (history[choice(axis, key, history)] for axis, key in (("x", x), ("y", y)))
         marker = "." if len(values) < 30 else ""
-        axes.semilogy(along, np.maximum(values, 1e-16), color=colour, marker=marker, label=name, linewidth=1.3)
+        values = values if y in _DECIBELS else np.maximum(values, 1e-16)
+        axes.plot(along, values, style, color=colour, marker=marker, label=name, linewidth=1.3)
+    if y not in _DECIBELS:
+        axes.set_yscale("log")
     ends = [history[x][-1] for history in histories.values()]
     if max(ends) > 20 * min(ends) > 0:  # One slow method would press the others against the axis.
         axes.set_xscale("log")
@@ -42,13 +49,26 @@ def convergence(history: History, *, x: str = "nit", y: str | None = None) -> Fi
     return canvas
 
 
-def comparison(histories: Mapping[str, History], *, title: str = "", note: str = "") -> Figure:
-    """The gap of each named history, against products and against time, with `note` underneath."""
-    canvas = figure(10, 3.7 + 0.2 * len(note.splitlines()))
-    panels = canvas.subplots(1, 2, sharey=True)
-    for axes, x in zip(panels, ("nprod", "time"), strict=True):
-        draw_curves(axes, histories, x, "gap")
-    panels[1].set_ylabel("")
+def comparison(
+    histories: Mapping[str, History],
+    *,
+    title: str = "",
+    note: str = "",
+    x: str | Sequence[str] = ("nprod", "time"),
+    y: str = "gap",
+) -> Figure:
+    """Column `y` of each named history, in a panel for each column in `x`, with `note` underneath."""
+    along = [x] if isinstance(x, str) else list(x)
+    if not along:
+        raise ValueError("x is empty")
+    for history, (axis, key) in product(histories.values(), [("y", y), *(("x", key) for key in along)]):
+        choice(axis, key, history)  # before there is a figure to leave open
+    canvas = figure(max(4 * len(along) + 2, 9 * bool(note)), 3.7 + 0.2 * len(note.splitlines()))
+    panels = canvas.subplots(1, len(along), sharey=True, squeeze=False)[0]
+    for axes, key in zip(panels, along, strict=True):
+        draw_curves(axes, histories, key, y)
+    for axes in panels[1:]:
+        axes.set_ylabel("")
     canvas.legend(*panels[0].get_legend_handles_labels(), loc="outside right center", frameon=False)
     canvas.suptitle(title)
     if note:
@@ -64,7 +84,7 @@ def profiles(costs: Mapping[str, Mapping[str, ArrayLike]]) -> Figure:
     canvas = figure(3.6 * len(costs) + 1.8, 3.7)
     panels = canvas.subplots(1, len(costs), sharey=True, squeeze=False)[0]
     names = dict.fromkeys(name for table in costs.values() for name in table)
-    colours = dict(zip(names, cycle(COLOURS)))
+    looks = dict(zip(names, cycle(product(_STYLES, COLOURS))))
     for axes, (measure, table) in zip(panels, costs.items(), strict=True):
         cost = np.maximum(np.array(list(table.values()), dtype=float), 1e-12)
         with np.errstate(invalid="ignore"):
@@ -73,9 +93,11 @@ def profiles(costs: Mapping[str, Mapping[str, ArrayLike]]) -> Figure:
         last = 1.2 * max(row.max(initial=2) for row in solved)
         for name, row in zip(table, solved, strict=True):
             shares = np.arange(row.size + 1) / cost.shape[1]
-            style = "--" if "published" in name else "-"
-            axes.step([1, *row, last], [*shares, shares[-1]], style, where="post", color=colours[name], label=name)
-        tidy(axes, xscale="log", xlim=(0.95, last), ylim=(0, 1.02), title=measure, xlabel="τ")
+            style, colour = looks[name]
+            style = "--" if "published" in name else style
+            axes.step([1, *row, last], [*shares, shares[-1]], style, where="post", color=colour, label=name)
+        tidy(axes, xlim=(0.95, last), ylim=(0, 1.02), title=measure, xlabel="τ")
+        axes.set_xscale("log", base=2)
         axes.xaxis.set_major_formatter("{x:g}")
     panels[0].set_ylabel("share solved within τ times the best")
     canvas.legend(*panels[0].get_legend_handles_labels(), loc="outside right center", frameon=False)

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from .. import _checks as check
 from .._result import warn_stopped_short
-from ..monotone import Monitor
+from ..monotone import Method, Monitor
 from ._describe import describe
 from ._recover import check_run
 from ._result import PathResult
@@ -24,7 +24,7 @@ def recover_path(
     weights: ArrayLike | None = None,
     nonneg: bool = False,
     real: bool = False,
-    method: str = "dppm",
+    method: Method = "dppm",
     tol: float = 1e-6,
     max_iter: int | None = None,
     progress: bool | None = None,
@@ -57,7 +57,7 @@ def recover_path(
         if lams.ndim != 1 or (lams < 0).any():
             raise ValueError("lams must be a sequence of nonnegative weights")
 
-    with np.errstate(all="ignore"), problem.threads(), Monitor(max_iter, None, progress, method) as monitor:
+    with np.errstate(all="ignore"), problem.threads(), Monitor(max_iter, None, progress, str(method)) as monitor:
         solver, zero, scale = problem.prepare(problem.columns[0], method, monitor)
         fit, top = solver.unpenalised(zero)
         grid = top * scale * np.logspace(0, -3, 30) if lams is None else lams

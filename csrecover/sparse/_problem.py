@@ -11,7 +11,7 @@ from scipy import sparse
 from .. import _checks as check
 from .._blas import one_blas_thread
 from .._checks import Array
-from ..monotone import Monitor
+from ..monotone import Method, Monitor
 from ..operators._adjoint import require_adjoint
 from ..operators._linear_map import LinearMap
 from ._joint import unjoined
@@ -43,7 +43,7 @@ class Problem:
     ridge: float = 0.0
     joint: int = 0  # the columns of b that share a support. A is then a `JointMap`, and they are one right-hand side
 
-    def prepare(self, b: Array, method: str, monitor: Monitor, many: bool = False) -> tuple[Solver, Fit, float]:
+    def prepare(self, b: Array, method: Method, monitor: Monitor, many: bool = False) -> tuple[Solver, Fit, float]:
         """A solver for b / scale, its fit at x = 0, and that scale: a power of 2 that keeps squares in range.
 
         If `many` problems are to be solved, a small operator is turned into a matrix, which costs fewer products.
@@ -75,7 +75,9 @@ class Problem:
         ):
             single.matrix = single.columns(np.arange(n))
         solver = WorkingSetSolver if method == "dppm" and single.matrix is not None else Solver
-        return solver(term, self._lasso(term), method, monitor), zero, scale
+        lasso = self._lasso(term)
+        lasso.unit = scale
+        return solver(term, lasso, method, monitor), zero, scale
 
     def threads(self) -> AbstractContextManager[None]:
         """The context for a run: one BLAS thread, unless products are long or an operator's own affair."""

@@ -10,14 +10,13 @@ from .. import _checks as check
 from .._checks import Array
 from .._result import warn_doubtful, warn_stopped_short
 from .._workers import check_workers, thread_limit
-from ..monotone import Monitor
+from ..monotone import STOPS, Method, Monitor, check_method
 from ._assemble import assemble
 from ._describe import describe
 from ._problem import Problem
 from ._result import RecoveryResult
 from .forms._answer import MAX_ITER, Request, answer
 from .forms.estimate import conditioned
-from .methods._solver import METHODS
 
 
 def recover(
@@ -33,7 +32,7 @@ def recover(
     nonneg: bool = False,
     real: bool = False,
     debias: bool = False,
-    method: str = "dppm",
+    method: Method = "dppm",
     tol: float = 1e-6,
     max_iter: int | None = None,
     x0: ArrayLike | None = None,
@@ -43,6 +42,8 @@ def recover(
     groups: ArrayLike | None = None,
     radius: float | None = None,
     ridge: float = 0.0,
+    continuation: bool | None = None,
+    stop: str = "gap",
     workers: int | None = None,
 ) -> RecoveryResult:
     """Recover a sparse x from the measurements b ≈ A x.
@@ -78,15 +79,16 @@ def recover(
         Keep x real although A or b is complex, as for Fourier samples of a photograph.
     debias : bool
         Refit the nonzero entries by least squares, which undoes the shrinkage.
-    method : {"dppm", "dppm-plain", "dppm-paper", "spg", "fista"}
+    method : {"dppm", "dppm-plain", "dppm-paper", "sgp", "mdyp", "spg", "fista"}, or a `projection_method`
         "dppm" is the fast one. "dppm-plain" projects at every step, "dppm-paper" has the paper's constants and
-        rarely converges here, and "spg" and "fista" are baselines.
+        rarely converges here, and the others are baselines.
     tol : float
-        Stop when the duality gap is at most this share of the objective.
+        Stop when the duality gap is at most this share of the objective, unless `stop` names another rule.
     max_iter : int, optional
         The most iterations for each right-hand side; 20,000 by default.
     x0 : array_like, optional
         Coefficients to start from, such as an earlier result's `coef`. Used with `lam`, `residual` and `radius`.
+        A start that is worse than 0 is dropped, unless `lam` comes with another `stop` or ``continuation=False``.
     callback : callable, optional
         Called with x after each iteration. It stops the run by returning True or raising StopIteration.
     progress : bool, optional
@@ -100,6 +102,11 @@ def recover(
         Minimise ½‖Ax − b‖² subject to the penalty being at most this.
     ridge : float
         Add ½·ridge·‖x‖² to what is minimised; with a `basis`, of the coefficients.
+    continuation : bool, optional
+        Whether the weight is lowered to `lam` by stages. By default it is, which suits every method here.
+    stop : {"gap", "objective", "step", "residual"}
+        What `tol` bounds: the gap; the relative change in one iteration of the objective, or of the coefficients; or
+        ‖F‖ on the orthant. The last three need `lam`, and may be met far from the answer, as the result's `gap` shows.
     workers : int, optional
         The most threads that the call may use, those of BLAS and `scipy.fft` included; -1 is all cores. By default
         the usable cores, within ``OMP_NUM_THREADS`` and ``NUMBA_NUM_THREADS``.
@@ -128,7 +135,10 @@ def recover(
     method, tol, max_iter = check_run(method, tol, max_iter)
     check.optional_callable("callback", callback)
     lam, noise, residual, radius = (values.get(name) for name in given)
-    request = Request(lam, noise, residual, bool(debias), method, tol, radius)
+    if check.choice("stop", stop, STOPS) != "gap" and lam is None:
+        raise ValueError(f"stop={stop!r} needs lam: the other forms solve a series of problems, each to a gap")
+    staged = check.optional_flag("continuation", continuation) is not False
+    request = Request(lam, noise, residual, bool(debias), method, tol, radius, staged, stop)
     with thread_limit(check_workers(workers)):
         problem = describe(A, b, basis, shape, weights, nonneg, real, joint, groups, ridge)
         result = _run(problem, request, max_iter, x0, callback, progress)
@@ -139,27 +149,6 @@ def recover(
     return result
 
 
-def solve_lasso(
-    A: Any,
-    b: Array,
-    *,
-    lam: float,
-    method: str = "dppm",
-    tol: float = 1e-6,
-    max_iter: int | None = None,
-    x0: Array | None = None,
-    callback: Callable[[Array], object] | None = None,
-    progress: bool | None = None,
-    continuation: bool = True,
-    label: str = "",
-) -> RecoveryResult:
-    """`recover` with `lam`, for callers inside the package that give their own warning and `label` the bar."""
-    method, tol, max_iter = check_run(method, tol, max_iter)
-    problem = describe(A, b, None, None, None, False, False)
-    request = Request(lam, None, None, False, method, tol, continuation=continuation)
-    return _run(problem, request, max_iter, x0, callback, progress, label)
-
-
 def _run(
     problem: Problem,
     request: Request,
@@ -167,7 +156,6 @@ def _run(
     x0: Any,
     callback: Callable[[Array], object] | None,
     progress: bool | None,
-    label: str = "",
 ) -> RecoveryResult:
     spread = None
     if request.searches:
@@ -176,13 +164,14 @@ def _run(
     starts = [None] * len(problem.columns) if x0 is None else problem.starts(x0)
     answers, nit = [], 0
     for column, start in zip(problem.columns, starts, strict=True):
-        monitor = Monitor(max_iter, callback, progress, label or request.method)
+        monitor = Monitor(max_iter, callback, progress, str(request.method))
         with np.errstate(all="ignore"), problem.threads(), monitor:
             answers.append(answer(problem, column, start, request, monitor, spread))
         nit += monitor.nit
     return assemble(problem, request, answers, nit)
 
 
-def check_run(method: str, tol: float, max_iter: int | None) -> tuple[str, float, int]:
+def check_run(method: Method, tol: float, max_iter: int | None) -> tuple[Method, float, int]:
     max_iter = MAX_ITER if max_iter is None else check.integer("max_iter", max_iter, minimum=0)
-    return check.choice("method", method, METHODS), check.number("tol", tol), max_iter
+    # No system here has a preconditioner, so the two names mean one method.
+    return "dppm" if check_method(method) == "dppm-orthant" else method, check.number("tol", tol), max_iter

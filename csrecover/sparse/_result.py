@@ -28,7 +28,8 @@ class RecoveryResult(Result):
     gap : float
         The duality gap divided by the objective; the largest over the right-hand sides.
     success : bool
-        Whether ``gap <= tol``, and any bound on the residual holds; `message` says why the run ended.
+        Whether ``gap <= tol``, or the rule that `stop` names was met, and any bound on the residual holds.
+        `message` says why the run ended.
     nit, nprod : int
         Iterations, and applications of A and of Aᴴ with set-up included. Work on some columns of an explicit
         matrix counts as its share of a full product.

@@ -2,19 +2,19 @@
 
 from collections.abc import Sequence
 
+from ..imaging.textbook._solve import PRECONDITIONED
 from ._table import Row
-
-PRECONDITIONED = ("dppm", "dppm-plain")
 
 # Each gain is read from two methods that differ in that one thing.
 _GAINS = {
     "DPPM's own gain, on the same system": ("dppm-orthant", "spg"),
+    "Its gain over FISTA": ("dppm-orthant", "fista"),
     "The preconditioner's gain": ("dppm", "dppm-orthant"),
 }
 
 
-def whose_gain(rows: Sequence[Row]) -> str:
-    """The sentences that go under a table of methods on a picture, one a line."""
+def whose_gain(rows: Sequence[Row], same_accuracy: bool = True) -> str:
+    """The sentences that go under a table of methods on a picture, one a line. Only equal gaps make a gain."""
     by_name = {row["method"]: row for row in rows}
     helped, lines = [name for name in by_name if name in PRECONDITIONED], []
     if 0 < len(helped) < len(by_name):
@@ -22,7 +22,7 @@ def whose_gain(rows: Sequence[Row]) -> str:
         if not by_name.keys() >= {"dppm-orthant", "spg"}:
             lines.append("To tell DPPM's own gain from the preconditioner's, compare dppm, dppm-orthant and spg.")
     for gain, (name, baseline) in _GAINS.items():
-        if name in by_name and baseline in by_name:
+        if same_accuracy and name in by_name and baseline in by_name:
             lines.append(f"{gain}: {_saving(by_name[name], by_name[baseline])}.")
     return "\n".join(lines)
 

@@ -2,7 +2,6 @@
 
 import csv
 import math
-import time
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -11,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks as check
 from .._result import ConvergenceWarning
-from ..monotone import progress_bar, shows_progress, solve_monotone
-from ..monotone._equations import METHODS
+from ..monotone import Method
+from ._benchmark import benchmark
+from ._cases import named_methods
 from ._problems import PROBLEMS, starting_point
 from ._table import Row, Table, as_text
 
@@ -88,7 +87,7 @@ class PaperStudy(Table):
 
 
 def paper_study(
-    methods: Sequence[str] = ("dppm-paper", "dppm", "sgp", "mdyp"),
+    methods: Sequence[Method] = ("dppm-paper", "dppm", "sgp", "mdyp"),
     *,
     sizes: Sequence[int] = SIZES,
     progress: bool | None = None,
@@ -97,46 +96,48 @@ def paper_study(
 
     Parameters
     ----------
-    methods : sequence of str
+    methods : sequence
+        Names, or what `projection_method` returns.
     sizes : sequence of int
         Any of the paper's 1000, 5000, 10000, 50000 and 100000, each with 40 cases.
     progress : bool, optional
         Show a progress bar. By default one shows in terminals and notebooks.
     """
-    names = tuple(dict.fromkeys(check.choice("method", name, METHODS) for name in np.atleast_1d(methods).tolist()))
+    names = named_methods(methods)
     sizes = np.atleast_1d(sizes).tolist()
-    if not names or not sizes or not set(sizes) <= set(SIZES):
-        raise ValueError(f"give at least one method, and sizes from {SIZES}")
+    if not sizes or not set(sizes) <= set(SIZES):
+        raise ValueError(f"give at least one of the sizes {SIZES}")
     with resources.files(__package__).joinpath("paper_tables.csv").open(encoding="utf-8") as file:
-        cases = [case for case in csv.DictReader(file) if int(case["n"]) in sizes]
-    bar = progress_bar("paper", iterable=cases, unit=" cases", disable=not shows_progress(progress))
-    with bar, warnings.catch_warnings():
-        warnings.simplefilter("ignore", ConvergenceWarning)  # The rows show each failure.
-        rows = [_run(case, names) for case in bar]
+        rows = [_published(case) for case in csv.DictReader(file) if int(case["n"]) in sizes]
     finite = [row for row in rows if not row["overflow"]]
+    problems = {k: _equation(row) for k, row in enumerate(rows) if not row["overflow"]}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ConvergenceWarning)  # The rows show each failure.
+        runs = benchmark(problems, list(names.values()), progress=progress, constraint="nonneg").rows
+    for row in rows:
+        row |= {f"{name} {key}": None for name in names for key in _MEASURES.values()}
+    for run in runs:
+        if run["success"]:
+            rows[run["problem"]] |= {f"{run['method']} {key}": run[key] for key in _MEASURES.values()}
     matches = None
     if "dppm-paper" in names:
         matches = sum(
             all(row[f"dppm-paper {k}"] == row[f"published DPPM {k}"] for k in ("nit", "nfev")) for row in finite
         )
-    return PaperStudy(rows, names, len(finite), matches)
+    return PaperStudy(rows, tuple(names), len(finite), matches)
 
 
-def _run(case: dict[str, str], methods: Sequence[str]) -> Row:
+def _published(case: dict[str, str]) -> Row:
     row: Row = {key: int(case[key]) for key in ("problem", "n", "start")}
-    F, x0 = PROBLEMS[row["problem"]], starting_point(row["start"], row["n"])
+    equation = _equation(row)
     with np.errstate(over="ignore"):
         # The paper reports one iteration for these, which is what a NaN projected to zero gives.
-        row["overflow"] = not np.isfinite(F(x0)).all()
+        row["overflow"] = not np.isfinite(equation["F"](equation["x0"])).all()
     for name, prefix in _PUBLISHED.items():
         for key, column in (("nit", "iter"), ("nfev", "fval")):
             row[f"{name} {key}"] = int(text) if (text := case[f"{prefix}_{column}"]) else None
-    for name in methods:
-        cost: tuple[Any, ...] = (None, None, None)
-        if not row["overflow"]:
-            start = time.perf_counter()
-            result = solve_monotone(F, x0, constraint="nonneg", method=name)
-            if result.success:
-                cost = (result.nit, result.nfev, time.perf_counter() - start)
-        row |= {f"{name} {key}": value for key, value in zip(_MEASURES.values(), cost, strict=True)}
     return row
+
+
+def _equation(row: Row) -> dict[str, Any]:
+    return {"F": PROBLEMS[row["problem"]], "x0": starting_point(row["start"], row["n"])}

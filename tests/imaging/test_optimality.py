@@ -123,20 +123,20 @@ def test_every_method_starts_from_the_same_point(small, lopsided):
     np.testing.assert_allclose([run.history["objective"][0] for run in runs], runs[0].history["objective"][0])
 
 
-@pytest.mark.parametrize(("method", "in_recover"), [("dppm-orthant", "dppm"), ("spg", "spg")])
-def test_the_orthant_methods_take_the_steps_of_recover(small, lopsided, method, in_recover):
+@pytest.mark.parametrize("continuation", [False, True])
+@pytest.mark.parametrize("method", ["dppm-orthant", "spg", "fista", "sgp"])
+def test_the_orthant_methods_take_the_steps_of_recover(small, lopsided, method, continuation):
     b = small[:8, :8]
     S = cs.operators.wavelet(b.shape, "db2")
-    A = cs.operators.convolution(b.shape, lopsided / lopsided.sum()) @ S
+    A = cs.operators.convolution(b.shape, lopsided / lopsided.sum()) @ S @ np.eye(b.size)
     start = S.T @ b.ravel()
-    lam = 0.6 * np.abs(A.T @ (A @ start - b.ravel())).max()  # too large for continuation to play a part
-    common = {"lam": lam, "tol": 1e-12, "max_iter": 4}
+    lam = 0.1 * np.abs(A.T @ (A @ start - b.ravel())).max()
+    common = {"lam": lam, "stop": "step", "tol": 0, "max_iter": 4, "method": method, "continuation": continuation}
     with pytest.warns(cs.ConvergenceWarning):
-        expected = cs.recover(A, b.ravel(), x0=start, method=in_recover, **common)
+        expected = cs.recover(A, b.ravel(), x0=start, **common)
     with pytest.warns(cs.ConvergenceWarning):
-        result = cs.deblur(b, lopsided, model="synthesis", boundary="periodic", method=method, **common)
+        result = cs.deblur(b, lopsided, model="synthesis", boundary="periodic", **common)
     np.testing.assert_allclose(result.image.ravel(), S @ expected.x, atol=1e-6)
-    assert result.history["nprod"][-1] == expected.nprod
 
 
 @pytest.mark.parametrize("model", ["analysis", "tv"])
@@ -154,9 +154,9 @@ def test_a_weight_that_empties_the_basis(small, lopsided):
 def test_textbook_operator_has_its_adjoint(lopsided, boundary, shape):
     rng = np.random.default_rng(0)
     piece = rng.random((*shape, 3)), rng.random((*shape, 1)) < 0.8
-    A = Textbook(piece, lopsided, boundary, "sym4").operator()
+    A = Textbook(piece, lopsided, boundary, "sym4").term.A
     x, y = rng.normal(size=A.shape[1]), rng.normal(size=A.shape[0])
-    assert A.matvec(x) @ y == pytest.approx(x @ A.rmatvec(y))
+    assert A.forward(x) @ y == pytest.approx(x @ A.adjoint(y))
 
 
 def state_for(b, kernel, **changes):

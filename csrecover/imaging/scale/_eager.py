@@ -55,7 +55,8 @@ def deblur_eagerly(
     samples = [(pictures[place], None if valid is None else valid[place]) for place in places]
     chosen = choose(samples, request, whole=samples[0][0].shape == pictures.shape[1:])
     tiling = Tiling.of(pictures.shape[1:-1], pictures.shape[-1], request, tile)
-    count = 1 if request.model == "synthesis" else len(pictures) * len(tiling.places)
+    whole = request.model == "synthesis" or request.x0 is not None
+    count = 1 if whole else len(pictures) * len(tiling.places)
 
     if count == 1:
         piece = (pictures[0], None if valid is None else valid[0])

@@ -9,7 +9,7 @@ import numpy as np
 from ..._checks import Array
 from ...monotone import Monitor
 from .. import _fourier
-from .._grid import Sides
+from .._grid import Grid, Sides
 from .._outcome import Outcome
 from .._request import Request
 from ..calibration._blur import Calibration
@@ -45,6 +45,9 @@ def restore(
     else:
         with contextlib.closing(Crew(threads, piece[0].size, branched=branched)) as crew:
             problem = build(reading, sides, request, chosen, crew, _margin(request, chosen, core))
+            if request.x0 is not None:
+                start = chosen.units.enter(chosen.sensor.light(request.x0), None, request.dtype)
+                problem.x0 = Grid(start.shape[1:], request.kernel.shape, sides).extend(start)
             outcome = solve(problem, request, monitor, prior.pilot if prior.adaptive else None)
     defects, clipped = (
         0 if flags is None else int(flags[core].any(axis=-1).sum()) for flags in (reading.defects, reading.clipped)

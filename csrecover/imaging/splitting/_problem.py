@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from ..._checks import Array
-from ...monotone import Monitor
+from ...monotone import Monitor, StoppingRule
 from .. import _fourier
 from .._outcome import Outcome
 from .._request import Options
@@ -45,6 +45,8 @@ class Measurement:
 
 
 class Problem:
+    x0: Array | None = None  # where the final run starts, if not where the pilot runs have led
+
     def __init__(self, penalties: Sequence[Penalty], measurement: Measurement, objective: float, crew: Crew) -> None:
         """`objective` is the typical size of the objective per pixel, against which residuals are measured."""
         self.penalties, self.measurement, self.crew = penalties, measurement, crew
@@ -105,15 +107,17 @@ class Problem:
 
     def finish(self, monitor: Monitor, options: Options) -> Outcome:
         """Run to the tolerance."""
-        best = None
-        for point in monitor.follow(iterates(self.state, options.method), self.picture):
+        if self.x0 is not None:
+            self.state.move_to(self.x0)
+        best, rule = None, StoppingRule("residual" if options.stop == "gap" else options.stop, options.tol)
+        for point in monitor.follow(iterates(self.state, str(options.method)), self.picture):
             monitor.record(residual=point.size)
             if best is None or point.size < best.size:
                 best = point
-            if point.size <= options.tol:
-                break
+            if rule.follow(residual=lambda: point.size, step=lambda: point.image):  # noqa: B023
+                return self.outcome(point, monitor, success=True)
         assert best is not None
-        return self.outcome(best, monitor, success=best.size <= options.tol)
+        return self.outcome(best, monitor, success=False)
 
     def outcome(self, point: Iterate, monitor: Monitor, *, success: bool) -> Outcome:
         return Outcome(self.picture(point), success, point.size, monitor.nit, monitor.history())

@@ -109,6 +109,10 @@ class State:
         self.blocks, self._main.blocks = [*self.blocks, block], [*self._main.blocks, block]
         self.rebalance()
 
+    def move_to(self, image: Array) -> None:
+        """Take `image` for x. Each block keeps its dual part, p − c."""
+        self._step_branches(_fourier.forward(image, self._crew.fft_workers), 1.0, gather=False)
+
     def observe(self, K: Array, b: Array) -> None:
         """Replace the data of the least-squares term. Both are spectra."""
         self._constants = [K.conj() * b]

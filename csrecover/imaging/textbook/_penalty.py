@@ -17,7 +17,7 @@ class BasisPenalty(Block):
     mu: float
 
     def __init__(self, problem: Textbook, lam: float, mu: float) -> None:
-        self._problem, self._limit = problem, lam / mu
+        self._problem, self.lam = problem, lam
         self.mu = self.energy = mu
         self._margin = ~problem.grid.unmirrored()
         self._count = problem.unknowns
@@ -37,7 +37,8 @@ class BasisPenalty(Block):
             squares = self.mu * dot(G, G)
             G *= alpha
             self.p -= G
-        np.clip(self.p[: self._count], -self._limit, self._limit, out=self._clipped[: self._count])
+        limit = self.lam / self.mu
+        np.clip(self.p[: self._count], -limit, limit, out=self._clipped[: self._count])
         np.subtract(self.p, self._clipped, out=self._reflected)
         self._reflected -= self._clipped
         self._image[...] = self._synthesise(self._reflected)

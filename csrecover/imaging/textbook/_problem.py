@@ -3,9 +3,12 @@
 import math
 
 import numpy as np
-from scipy.sparse.linalg import LinearOperator
 
 from ..._checks import Array
+from ...operators._linear_map import LinearMap
+from ...sparse.lasso._data_term import Products
+from ...sparse.lasso._lasso import Lasso
+from ...sparse.penalties._entries import Entries
 from .. import _fourier
 from .._grid import Grid
 from ..calibration._crops import Piece
@@ -33,10 +36,16 @@ class Textbook:
         self.valid, self.b = self.grid.embed(known), self.grid.embed(b)
         self.complete = bool(self.valid.all())
         self.filled = self.grid.extend(fill_holes(b, known))
+        energy = float(np.square(kernel).sum())  # of an average column
+        self.term = Products(BlurredBasis(self), self.b.reshape(-1), float, energy)
+        self.lasso = Lasso(self.term, Entries(np.ones(self.unknowns), nonneg=False, is_real=True), gamma=1 / energy)
 
-    def start(self) -> Array:
-        """The coefficients of the blurred picture, from which every method starts."""
-        return self.basis.analyse(self.filled[self.grid.inside] if self.grid.has_mirror else self.filled)
+    def start_image(self, x0: Array | None) -> Array:
+        """`x0` on the grid, or else the observation. Every method starts from it."""
+        return self.filled if x0 is None else self.grid.extend(np.ascontiguousarray(np.moveaxis(x0, -1, 0)))
+
+    def coefficients(self, x: Array) -> Array:
+        return self.basis.analyse(x[self.grid.inside] if self.grid.has_mirror else x)
 
     def picture(self, c: Array) -> Array:
         return np.moveaxis(self.basis.synthesise(c)[self.grid.inside], 0, -1)
@@ -54,24 +63,34 @@ class Textbook:
         x = _fourier.convolve(r if self.complete else r * self.valid, self._adjoint)
         return self.basis.analyse(self.grid.fold(x)[self.grid.inside] if self.grid.has_mirror else x)
 
-    def operator(self) -> LinearOperator:
-        return LinearOperator(
-            (self.b.size, self.unknowns),
-            matvec=lambda c: self.forward(c).reshape(-1),
-            rmatvec=lambda r: self.adjoint(r.reshape(self.b.shape)),
-            dtype=float,
-        )
+    def objective(self, c: Array, lam: float) -> float:
+        r = self.forward(c)
+        r -= self.b
+        return dot(r, r) / 2 + lam * float(np.abs(c).sum())
 
     def bounds(self, c: Array, x: Array, lam: float) -> tuple[float, float]:
         """The objective at `c`, and a lower bound on its minimum from the residual of any `x` on the grid."""
-        misfit = self.forward(c)
-        misfit -= self.b
-        objective = dot(misfit, misfit) / 2 + lam * float(np.abs(c).sum())
-        r = np.subtract(self.b, self.observe(x), out=misfit)
+        objective, r = self.objective(c, lam), self.b - self.observe(x)
         rr, rb, steepest = dot(r, r), dot(r, self.b), float(np.abs(self.adjoint(r)).max())
         # The dual value s·rb − s²·rr/2 holds for any s with |s|·‖Aᵀr‖∞ ≤ lam.
         s = min(abs(rb) / rr, lam / steepest if steepest else math.inf) if rr else 0.0
         return objective, s * abs(rb) - s * s * rr / 2
+
+
+class BlurredBasis(LinearMap):
+    """The problem's A = M K S, on flat vectors."""
+
+    is_complex = False
+
+    def __init__(self, problem: Textbook) -> None:
+        super().__init__((problem.b.size, problem.unknowns))
+        self._problem = problem
+
+    def _forward(self, x: Array) -> Array:
+        return self._problem.forward(x).reshape(-1)
+
+    def _adjoint(self, y: Array) -> Array:
+        return self._problem.adjoint(y.reshape(self._problem.b.shape))
 
 
 def dot(x: Array, y: Array) -> float:

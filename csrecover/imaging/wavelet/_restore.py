@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..._checks import Array
-from ...monotone import Monitor
+from ...monotone import Monitor, StoppingRule
 from ...sparse.lasso._data_term import Fit
 from ...sparse.methods._accelerated import accelerated
 from ...sparse.methods._solver import Solver
@@ -52,29 +52,33 @@ def restore_with_packets(
             transform.bands(lasso.w)[...] = (prior.lam / np.sqrt(prior.mu))[:, None, :, None]
         else:
             fit = _weigh_by_pilot(lasso, fit, prior.rule, _local_noise(reading, grid, request, chosen))
+        if request.x0 is not None:
+            transform.analyse(grid.extend(units.enter(request.x0, None, request.dtype)), fit.x)
+            fit = term.at(fit.x)
 
         def picture(x: Array) -> Array:
             return units.leave(term.image(x.astype(request.dtype, copy=False))[grid.inside])
 
         monitor.convert = picture
-        fit, gap = solve(lasso, fit, request, monitor)
+        fit, gap, success = solve(lasso, fit, request, monitor)
         history = monitor.history()
         history["residual"] = history["gap"]
         if prior.rule is None:
             history["objective"] *= units.scale**2
-        return Outcome(picture(fit.x), gap <= request.tol, gap, monitor.nit, history)
+        return Outcome(picture(fit.x), success, gap, monitor.nit, history)
 
 
-def solve(lasso: WaveletLasso, fit: Fit, request: Request, monitor: Monitor) -> tuple[Fit, float]:
-    """The run on which the methods are compared, and its gap. Products are counted from its start."""
+def solve(lasso: WaveletLasso, fit: Fit, request: Request, monitor: Monitor) -> tuple[Fit, float, bool]:
+    """The run on which the methods are compared, its gap and its success. Products are counted from its start."""
     if request.method not in ("dppm", "dppm-orthant"):
         fit = lasso.term.at(fit.x)  # The pilot did not keep r up to date.
     lasso.term.A.count, lasso.gamma = 0, 1.0
-    solver = Solver(lasso.term, lasso, "dppm" if request.method == "dppm-orthant" else request.method, monitor)
-    solver.fall = 0
+    solver, rule = Solver(lasso.term, lasso, request.method, monitor), StoppingRule(request.stop, request.tol)
+    if not request.continuation:
+        solver.fall = 0.0
     with np.errstate(all="ignore"):
-        fit = solver.solve(fit, 1.0, request.tol)
-        return fit, solver.observe(fit, 1.0).gap
+        fit = solver.until(fit, 1.0, rule)
+        return fit, solver.observe(fit, 1.0).gap, rule.met
 
 
 def _observe(

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._checks import Array
-from ...monotone import Monitor
+from ...monotone import Method, Monitor, StoppingRule
 from .._problem import Problem
 from ..methods._solver import Solver
 from ._radius import solve_within
@@ -26,10 +26,11 @@ class Request:
     noise: float | None
     residual: float | None
     debias: bool
-    method: str
+    method: Method
     tol: float
     radius: float | None = None
     continuation: bool = True
+    stop: str = "gap"  # Any other rule needs `lam`.
 
     @property
     def searches(self) -> bool:
@@ -55,6 +56,7 @@ def answer(
     """`spread` comes with a problem that has been conditioned for the best estimate."""
     solver, zero, scale = problem.prepare(b, request.method, monitor, many=request.searches)
     tol, term = request.tol, solver.term
+    rule = None if request.stop == "gap" else StoppingRule(request.stop, tol)
     if not request.continuation:
         solver.fall = 0.0
     monitor.convert = lambda coef: problem.signal(problem.coefficients(coef) * scale)
@@ -85,19 +87,21 @@ def answer(
             fit, lam, coef, note, doubt = estimate(solver, zero, noise, tol, spread)
         else:
             lam = request.lam / scale
-            # A start that is no better than 0 is dropped, so that a large lam gives x = 0 exactly.
-            if start is not zero:
+            # A start that is no better than 0 is dropped, so that a large lam gives x = 0 exactly. A run that is
+            # set up as in a paper keeps the start that it was given.
+            if start is not zero and rule is None and request.continuation:
                 start = min(zero, start, key=lambda point: solver.lasso.certify(point, lam).objective)
-            fit = solver.finish(start, lam, tol)
+            fit = solver.finish(start, lam, tol) if rule is None else solver.until(start, lam, rule)
         objective, gap = solver.observe(fit, lam)[:2]
         unit = scale * scale
 
-    success = gap <= tol and not complaint
+    success, reached = gap <= tol and not complaint, f"gap = {gap:.1e}"
+    if rule is not None:
+        success, reached = rule.met, f"{rule}, with {reached}"
+        complaint = f"the {rule} is above tol = {tol:g}, with gap = {gap:.1e}"
     if request.searches and monitor.halted:
         success, complaint = False, "the search for lam is unfinished"
-    message = (
-        f"converged: gap = {gap:.1e}" if success else verdict or shortfall(solver, request.method, gap, tol, complaint)
-    )
+    message = f"converged: {reached}" if success else verdict or shortfall(solver, request.method, gap, tol, complaint)
     coef = fit.x if coef is None else coef
     if request.debias:
         coef = Refitter(term, problem.nonneg).refit(np.flatnonzero(coef), fit).fit.x
@@ -108,7 +112,7 @@ def answer(
     return Answer(coef, lam * scale, objective * unit, gap, success, message, history, note, doubt)
 
 
-def shortfall(solver: Solver, method: str, gap: float, tol: float, complaint: str = "") -> str:
+def shortfall(solver: Solver, method: Method, gap: float, tol: float, complaint: str = "") -> str:
     """Why a run ended early, how far it came, and what to do about it."""
     monitor = solver.monitor
     reached = complaint or f"gap = {gap:.1e} is above tol = {tol:g}"

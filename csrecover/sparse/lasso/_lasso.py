@@ -33,6 +33,7 @@ class Lasso:
     gamma: float
     # The weight that the methods work at. Continuation moves it between their iterations.
     lam: float = 0.0
+    unit: float = 1.0  # b was divided by this
 
     @property
     def w(self) -> Array:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._blas import one_blas_thread
 from ..._checks import Array
-from ...monotone import Monitor
+from ...monotone import Method, Monitor
 from .._joint import unjoined
 from ..lasso._data_term import Anchored, Fit, Products
 from ..lasso._lasso import Lasso
@@ -38,7 +38,7 @@ class WorkingSetSolver(Solver):
 
     has_rounds = True
 
-    def __init__(self, term: Products, lasso: Lasso, method: str, monitor: Monitor) -> None:
+    def __init__(self, term: Products, lasso: Lasso, method: Method, monitor: Monitor) -> None:
         super().__init__(term, lasso, method, monitor)
         single, self._width = unjoined(term.A)
         scaling = partial(_scales, lasso, self._width)
@@ -57,7 +57,7 @@ class WorkingSetSolver(Solver):
         # They end once a last round has fallen short although no column was missing.
         rounded, rounds, tight = tol >= _ROUNDED_TOL and lam > _ROUNDED_LAM * found.ratio, 0, False
         while found.gap > tol and not self.gives_up(fit):
-            stage = min(stage, max(lam, _FALL * found.ratio)) if lam else 0.0
+            stage = min(stage, max(lam, _FALL * found.ratio)) if lam and self.fall else lam
             missing, incomplete = self._select(fit, stage)
             rounds += 1
             rounded = rounded and rounds <= _ROUNDED_ROUNDS and not (tight and not missing)

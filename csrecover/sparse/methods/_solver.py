@@ -1,31 +1,35 @@
-"""Running a method to a duality gap, with continuation. All methods share this code."""
+"""Running a method to a duality gap or another stopping rule, with continuation. All methods share this code."""
 
 import copy
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from itertools import islice
 from typing import Self
 
 import numpy as np
 
-from ...monotone import Monitor
+from ...monotone import Method, Monitor, StoppingRule
+from ...monotone._methods import as_projection_method
 from ..lasso._data_term import Fit, Products
 from ..lasso._lasso import Certificate, Lasso
 from ._accelerated import accelerated
 from ._fista import fista
-from ._orthant import paper, plain
+from ._orthant import projected, residual_norm
 from ._progress import Best, Patience
 from ._spg import spg
 
-Method = Callable[[Lasso, Fit], Iterator[Fit]]
+Iteration = Callable[[Lasso, Fit], Iterator[Fit]]
 Measure = Callable[[Fit, Certificate], tuple[float, float]]  # the objective and the gap for the history
 Watch = Callable[[Fit], bool]  # sees each point that is checked, and returns True to give the problem up
 Pilot = Callable[[Fit, Certificate, float], float | None]  # the next lam after an iterate at this one; None to stop
 
-METHODS: dict[str, Method] = {"dppm": accelerated, "dppm-plain": plain, "dppm-paper": paper, "spg": spg, "fista": fista}
+# The methods that are more than a direction, in their form for a lasso.
+_ITERATIONS: dict[str, Iteration] = {"dppm": accelerated, "dppm-orthant": accelerated, "spg": spg, "fista": fista}
 
 # Continuation: the methods work at FALL · max |g|/w for as long as that is above the lam asked for.
 FALL = 0.5
+_SOLVED = 1e-14  # A gap that is all rounding. No step is left by which another stopping rule could judge the point.
 
 
 class _History:
@@ -47,9 +51,10 @@ class Solver:
     steerable = True  # whether `steer` is the fast way to solve
     has_rounds = False  # whether it works on some columns at a time
 
-    def __init__(self, term: Products, lasso: Lasso, method: str, monitor: Monitor) -> None:
-        self.term, self.monitor, self._method = term, monitor, METHODS[method]
-        self.lasso = lasso
+    def __init__(self, term: Products, lasso: Lasso, method: Method, monitor: Monitor) -> None:
+        self.term, self.lasso, self.monitor = term, lasso, monitor
+        projection = as_projection_method(method)
+        self._method = _ITERATIONS[str(method)] if projection is None else partial(projected, projection)
         self._measure: Measure = lambda fit, found: found[:2]
         self._watch: Watch = lambda fit: False
         self._history = _History()
@@ -98,15 +103,19 @@ class Solver:
 
     def solve(self, fit: Fit, lam: float, tol: float) -> Fit:
         """A point whose gap is at most `tol`, or else the one with the least objective."""
+        return self.until(fit, lam, StoppingRule("gap", tol))
+
+    def until(self, fit: Fit, lam: float, rule: StoppingRule) -> Fit:
+        """The first iterate that meets `rule`, or else the one with the least objective. All products are full ones."""
         lasso, found = self.lasso, self.observe(fit, lam)
         lasso.aim(lam)
-        if found.gap <= tol:
+        lasso.lam = max(lam, self.fall * found.ratio) if lam else 0.0
+        if self._meets(rule, fit, found, lam):
             return fit
         best, patience = Best(fit, found), Patience(300)
-        lasso.lam = max(lam, self.fall * found.ratio) if lam else 0.0
         for point in self._iterates(fit):
             found = self.observe(point, lam)
-            if found.gap <= tol:
+            if self._meets(rule, point, found, lam):
                 return point
             best.offer(point, found)
             if self.gives_up(point):
@@ -132,7 +141,7 @@ class Solver:
 
     def tidy(self, fit: Fit, lam: float, converged: bool) -> Fit:
         """Set to zero what is on its way there. Far from the solution that may do harm, and is then left out."""
-        if not fit.x.any():
+        if not fit.x.any() or not (converged or self.monitor.max_iter):
             return fit
         self.lasso.aim(lam)
         tidied = self.term.at(np.where(self.lasso.step(fit, lam, self.lasso.gamma) == 0, 0, fit.x))
@@ -159,6 +168,19 @@ class Solver:
             if found.penalty == 0 or self.monitor.halted:
                 break
         return fit, found.ratio
+
+    def _meets(self, rule: StoppingRule, fit: Fit, found: Certificate, lam: float) -> bool:
+        if rule.name == "gap":
+            rule.value = found.gap
+        elif found.gap <= _SOLVED:
+            rule.value = 0.0
+        elif self.lasso.lam == lam:  # A stage of continuation may settle far from the answer.
+            rule.follow(
+                objective=lambda: found.objective,
+                step=lambda: fit.x,
+                residual=lambda: self.lasso.unit * residual_norm(self.lasso, fit, lam),
+            )
+        return rule.met
 
     def _certify(self, fit: Fit, lam: float) -> Certificate:
         """Each layer checks the point that the one below hands up, so the last certificate is kept."""

@@ -12,18 +12,22 @@ from ..lasso._lasso import Lasso
 _MEMORY = 10
 _SUFFICIENT = 1e-4
 _STEP_RANGE = 1e10
+_SHORT_STEPS, _SHARE, _ADAPTION = 3, 0.5, 0.1  # ABBmin's memory, its first share, and the change of that in a step
+_SHRINKING = 0.99  # The support counts as shrinking when it falls below this share of what it was.
 
 
 def spg(lasso: Lasso, fit: Fit) -> Iterator[Fit]:
     """SPG on the orthant z = (u, v) ≥ 0, split again as (x₊, x₋) after each step.
 
     An iteration costs one product pair however often it backtracks, since A d gives the whole line. The spectral
-    step is the long Barzilai–Borwein one, or the short one where that is less than half of it, which saves
-    products on coherent matrices.
+    step is the long Barzilai–Borwein one while the support shrinks, since that drains the null space of A soonest.
+    Otherwise it follows the rule ABBmin, which saves products on blurs and coherent matrices: where the short step
+    is under a share of the long one, the least of the last short steps is taken, and that share adapts.
     """
     term, sizes, w = lasso.term, lasso.penalty.sizes, lasso.penalty.part_weights
     recent: deque[tuple[float, float]] = deque(maxlen=_MEMORY)
-    size = sizes(fit.x)
+    shorts: deque[float] = deque(maxlen=_SHORT_STEPS)
+    size, share = sizes(fit.x), _SHARE
     while True:
         yield fit
         lam, smooth, penalty = lasso.lam, lasso.smooth(fit), dot(w, size)
@@ -45,9 +49,13 @@ def spg(lasso: Lasso, fit: Fit) -> Iterator[Fit]:
             alpha *= min(max(-0.5 * alpha * slope / (rise - alpha * slope), 0.1), 0.9)
             x = _loops.advance(fit.x, d, alpha)
             change = lam * dot(w, sizes(x) - size)
+        shrinking = np.count_nonzero(x) < _SHRINKING * np.count_nonzero(fit.x)
         fit, size = term.move(fit, x, alpha, d, product), sizes(x)
         y = (lasso.smooth(fit).g - smooth.g) * (d != 0)
         yy = dot(y, y) / alpha**2
         long, short = (dd / curvature, curvature / yy) if curvature and yy else (np.inf, np.inf)
-        spectral = short if short < 0.5 * long else long
+        shorts.append(short)
+        takes_short = short < share * long
+        share *= 1 - _ADAPTION if takes_short else 1 + _ADAPTION
+        spectral = min(shorts) if takes_short and not shrinking else long
         lasso.gamma = min(max(spectral * term.column_energy, 1 / _STEP_RANGE), _STEP_RANGE) / term.column_energy

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from ...._checks import Array
-from ....monotone import Monitor
+from ....monotone import Method, Monitor
 from ....operators._linear_map import LinearMap, MatrixMap
 from ..._joint import JointMap, unjoined
 from ..._problem import Problem
@@ -66,7 +66,7 @@ class _Conditioned(LinearMap):
         return self.scales * self.inner.adjoint(self.weaken(y))
 
 
-def conditioned(problem: Problem, method: str) -> tuple[Problem, Spread]:
+def conditioned(problem: Problem, method: Method) -> tuple[Problem, Spread]:
     """A basis, a ridge and uneven weights all state the units of x, which are then kept."""
     problem.prepare(problem.columns[0], method, Monitor(0), many=True)  # It checks A, and may make a matrix of it.
     (single, width), rng = unjoined(problem.A), np.random.default_rng(0)

@@ -1,0 +1,121 @@
+"""Whether our FISTA and SPG are handicapped: their products beside those of the plain methods in plain_methods.py.
+
+Each cell has our products, set-up included, over the plain method's, to an objective within that share of the least.
+The plain methods get their operators from SciPy and PyWavelets, and the same start.
+"""
+
+import argparse
+import warnings
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import plain_methods
+import pywt
+import recover_problems as problems
+from scipy import fft
+from scipy.sparse.linalg import aslinearoperator, svds
+
+import csrecover as cs
+
+LEVELS = (1e-2, 1e-3)
+MOST = 6000  # products, after which a plain method is taken not to get there
+
+
+class Case(NamedTuple):
+    name: str
+    ours: object  # takes the method and the options of a run
+    plain: tuple  # forward, adjoint, b, lam and the start
+    lipschitz: float
+    least: float
+
+
+def blurred(name, picture, side, kernel, noise, lam, wavelet, boundary="periodic"):
+    truth = cs.datasets.image(picture, side) / 255
+    truth = truth.mean(axis=-1) if truth.ndim == 3 else truth
+    b, levels = cs.blur(truth, kernel, noise=noise, boundary=boundary, seed=0), 3
+    ours = partial(cs.deblur, b, kernel, lam=lam, model="synthesis", wavelet=wavelet, levels=levels, boundary=boundary)
+    start, places = pywt.coeffs_to_array(pywt.wavedec2(b, wavelet, "periodization", levels))
+
+    if boundary == "periodic":
+        centred = np.roll(
+            np.pad(kernel, [(0, side - n) for n in kernel.shape]), [-(n // 2) for n in kernel.shape], (0, 1)
+        )
+        transfer, there, back = fft.rfft2(centred), fft.rfft2, fft.irfft2
+    else:  # Cosines diagonalise a symmetric blur with a mirrored border.
+        waves = np.cos(np.pi / side * np.outer(np.arange(side), np.arange(len(kernel)) - len(kernel) // 2))
+        transfer, there, back = waves @ kernel @ waves.T, fft.dctn, fft.idctn
+
+    def forward(c):
+        image = pywt.waverec2(pywt.array_to_coeffs(c, places, "wavedec2"), wavelet, "periodization")
+        return back(transfer * there(image))
+
+    def adjoint(r):
+        return pywt.coeffs_to_array(pywt.wavedec2(back(transfer.conj() * there(r)), wavelet, "periodization", levels))[
+            0
+        ]
+
+    least = ours(method="dppm-orthant", tol=1e-3).history["objective"].min()
+    return Case(name, ours, (forward, adjoint, b, lam, start), 1.0, least)
+
+
+def signal(name, problem, share, from_adjoint=False):
+    A, b = aslinearoperator(problem[0]), problem[1]
+    lam = share * np.abs(A.T @ b).max()
+    start = A.T @ b if from_adjoint else np.zeros(A.shape[1])
+    ours = partial(cs.recover, problems.matrix_free(problem[0]), b, lam=lam, x0=start if from_adjoint else None)
+    norm = svds(A, 1, return_singular_vectors=False, random_state=0)[0] if isinstance(problem[0], np.ndarray) else 1.0
+    return Case(name, ours, (A.matvec, A.rmatvec, b, lam, start), norm**2, ours(tol=1e-8).objective)
+
+
+def cases(seed, side):
+    yield signal("spikes 1024×4096 from Aᵀb", cs.datasets.spikes(4096, 1024, 64, 0.001, seed), 0.005, True)
+    yield signal("spikes 512×2048", cs.datasets.spikes(2048, 512, 64, 0.01, seed), 0.01)
+    yield signal("Gaussian 500×2000", problems.gaussian(500, 2000, 100, seed), 0.05)
+    yield signal("correlated 400×3000", problems.correlated(400, 3000, 40, seed), 0.02)
+    yield signal("partial DCT, n = 2¹⁴", problems.partial_dct(2**14, seed), 0.02)
+    yield blurred("motion over 15, db4", "coffee", side, cs.psf.motion(15, 30), 2 / 255, 1e-3, "db4")
+    yield blurred("disk of radius 3, db2", "astronaut", side, cs.psf.disk(3), 1 / 255, 4e-4, "db2")
+    yield blurred("9×9 box, Haar", "camera", side, cs.psf.box(9), 0.56 / 255, 1e-4, "haar")
+    yield blurred("the classic test", "camera", side, cs.psf.gaussian(4, size=9), 1e-3, 1e-5, "haar", "reflect")
+
+
+def products(steps, least):
+    """From pairs (products, objective), the products to each level; infinite if it is not reached."""
+    found = np.full(len(LEVELS), np.inf)
+    for count, objective in steps:
+        found = np.minimum(found, np.where(objective <= (1 + np.array(LEVELS)) * least, count, np.inf))
+        if np.isfinite(found).all() or count >= MOST:
+            break
+    return found
+
+
+def race(case, method):
+    """Our products and the plain method's, at each level."""
+    plain = partial(plain_methods.fista, lipschitz=case.lipschitz) if method == "fista" else plain_methods.spg
+    start = next(plain(*case.plain))[1]
+    history = case.ours(method=method, tol=LEVELS[-1], max_iter=MOST // 2).history
+    if not np.isclose(history["objective"][0], start, rtol=1e-9):
+        raise RuntimeError(f"{case.name}: {method} starts at {history['objective'][0]}, but the plain one at {start}")
+    ours = zip(history["nprod"], history["objective"], strict=True)
+    return products(ours, case.least), products(plain(*case.plain), case.least)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seed", type=int, default=0, help="for the signals")
+    parser.add_argument("--side", type=int, default=256, help="of the pictures")
+    options = parser.parse_args()
+    warnings.simplefilter("ignore", cs.ConvergenceWarning)
+    print("| problem |", " | ".join(f"{method}, {level:g}" for method in ("FISTA", "SPG") for level in LEVELS), "|")
+    worst = 0.0
+    for case in cases(options.seed, options.side):
+        pairs = [pair for method in ("fista", "spg") for pair in zip(*race(case, method), strict=True)]
+        cells = (" / ".join(f"{count:.0f}" if count < np.inf else f"> {MOST}" for count in pair) for pair in pairs)
+        print(f"| {case.name} |", " | ".join(cells), "|", flush=True)
+        worst = max(worst, *(ours / plain for ours, plain in pairs if plain < np.inf))
+    print(f"at worst, ours need {worst:.2f} of the plain method's products")
+
+
+if __name__ == "__main__":
+    main()

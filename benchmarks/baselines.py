@@ -1,7 +1,8 @@
 """Whether our FISTA and SPG are handicapped: their products beside those of the plain methods in plain_methods.py.
 
 Each cell has our products, set-up included, over the plain method's, to an objective within that share of the least.
-The plain methods get their operators from SciPy and PyWavelets, and the same start.
+The plain methods get their operators from SciPy and PyWavelets, and the same start. DPPM, on the same system and
+with no preconditioner, stands beside them.
 """
 
 import argparse
@@ -33,7 +34,7 @@ class Case(NamedTuple):
 def blurred(name, picture, side, kernel, noise, lam, wavelet, boundary="periodic"):
     truth = cs.datasets.image(picture, side) / 255
     truth = truth.mean(axis=-1) if truth.ndim == 3 else truth
-    b, levels = cs.blur(truth, kernel, noise=noise, boundary=boundary, seed=0), 3
+    b, levels = cs.blur(truth, kernel, noise=noise, boundary=boundary, seed=0), pywt.dwt_max_level(side, 8)
     ours = partial(cs.deblur, b, kernel, lam=lam, model="synthesis", wavelet=wavelet, levels=levels, boundary=boundary)
     start, places = pywt.coeffs_to_array(pywt.wavedec2(b, wavelet, "periodization", levels))
 
@@ -55,7 +56,7 @@ def blurred(name, picture, side, kernel, noise, lam, wavelet, boundary="periodic
             0
         ]
 
-    least = ours(method="dppm-orthant", tol=1e-3).history["objective"].min()
+    least = ours(method="dppm" if boundary == "periodic" else "dppm-orthant", tol=1e-4).history["objective"].min()
     return Case(name, ours, (forward, adjoint, b, lam, start), 1.0, least)
 
 
@@ -90,15 +91,23 @@ def products(steps, least):
     return found
 
 
+def run(case, method):
+    """The history of a run to a gap that proves the last level reached."""
+    return case.ours(method=method, tol=LEVELS[-1], max_iter=MOST // 2).history
+
+
+def our_products(history, case):
+    return products(zip(history["nprod"], history["objective"], strict=True), case.least)
+
+
 def race(case, method):
     """Our products and the plain method's, at each level."""
     plain = partial(plain_methods.fista, lipschitz=case.lipschitz) if method == "fista" else plain_methods.spg
     start = next(plain(*case.plain))[1]
-    history = case.ours(method=method, tol=LEVELS[-1], max_iter=MOST // 2).history
+    history = run(case, method)
     if not np.isclose(history["objective"][0], start, rtol=1e-9):
         raise RuntimeError(f"{case.name}: {method} starts at {history['objective'][0]}, but the plain one at {start}")
-    ours = zip(history["nprod"], history["objective"], strict=True)
-    return products(ours, case.least), products(plain(*case.plain), case.least)
+    return our_products(history, case), products(plain(*case.plain), case.least)
 
 
 def main():
@@ -107,12 +116,15 @@ def main():
     parser.add_argument("--side", type=int, default=256, help="of the pictures")
     options = parser.parse_args()
     warnings.simplefilter("ignore", cs.ConvergenceWarning)
-    print("| problem |", " | ".join(f"{method}, {level:g}" for method in ("FISTA", "SPG") for level in LEVELS), "|")
+    print(
+        "| problem |", " | ".join(f"{method}, {level:g}" for method in ("FISTA", "SPG") for level in LEVELS), "| DPPM |"
+    )
     worst = 0.0
     for case in cases(options.seed, options.side):
         pairs = [pair for method in ("fista", "spg") for pair in zip(*race(case, method), strict=True)]
         cells = (" / ".join(f"{count:.0f}" if count < np.inf else f"> {MOST}" for count in pair) for pair in pairs)
-        print(f"| {case.name} |", " | ".join(cells), "|", flush=True)
+        dppm = ", ".join(f"{count:.0f}" for count in our_products(run(case, "dppm-orthant"), case))
+        print(f"| {case.name} |", " | ".join(cells), f"| {dppm} |", flush=True)
         worst = max(worst, *(ours / plain for ours, plain in pairs if plain < np.inf))
     print(f"at worst, ours need {worst:.2f} of the plain method's products")
 

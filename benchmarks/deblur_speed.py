@@ -25,6 +25,7 @@ from scipy import fft, ndimage
 import csrecover as cs
 
 FIRST_RELEASE = "107ae2a"
+RIVALS = ("dppm", "dppm-orthant", "spg", "fista")
 
 
 def default(folder):
@@ -126,15 +127,15 @@ def _certificate(image, b, kernel, lam):
     return np.sum(r**2) / 2 + lam * np.abs(coefficients(image)).sum(), np.sum(dual * (b - dual / 2))
 
 
-def _race(truth, scenario, gap=0.01):
-    """The products of dppm, dppm-orthant and spg: to the gap, and to within 1e-3 of the least objective."""
+def _race(truth, scenario, gap=0.01, continuation=None):
+    """The products of each of the rivals: to the gap, and to within 1e-3 of the least objective."""
     b, kernel, noise = protocol.degrade(truth, scenario)
     solve = partial(cs.deblur, b, kernel, noise=noise, model="synthesis", boundary="periodic")
     tight = solve(tol=1e-5)
     check = partial(_certificate, b=b, kernel=kernel, lam=tight.lam)
     least, start, counts = check(tight.image)[0], check(b)[0], []
-    for method in ("dppm", "dppm-orthant", "spg"):
-        result = solve(method=method, tol=gap)
+    for method in RIVALS:
+        result = solve(method=method, tol=gap, continuation=continuation)
         history, (objective, bound) = result.history, check(result.image)
         # The preconditioned method's dual point is not the residual of its picture, so it is held to the least value.
         reached = 1 - (least if method == "dppm" else bound) / objective
@@ -145,21 +146,37 @@ def _race(truth, scenario, gap=0.01):
     return np.transpose(counts)
 
 
+def _races(folder, side, names, **options):
+    """Products by scenario, picture, goal and method, on the middle of each picture."""
+    pictures = [read(folder / "set12" / f"{name}.png") for name in names]
+    crops = [x[tuple(slice((n - side) // 2, (n + side) // 2) for n in x.shape)] for x in pictures]
+    return np.array([[_race(crop, scenario, **options) for crop in crops] for scenario in protocol.SCENARIOS])
+
+
 def orthant(folder):
-    """Products of DPPM, with and without the preconditioner, and of SPG: db2, periodic, to a gap of 0.01."""
+    """Products of DPPM, with and without the preconditioner, and of SPG and FISTA: db2, periodic, to a gap of 0.01."""
     for side, names in ((256, ("01", "02", "03", "04")), (128, ("01", "02", "03", "04", "09", "10"))):
-        print(f"the middle {side}² of {', '.join(names)}\nscenario    dppm  dppm-orthant     spg  orthant/spg")
-        pictures = [read(folder / "set12" / f"{name}.png") for name in names]
-        crops = [x[tuple(slice((n - side) // 2, (n + side) // 2) for n in x.shape)] for x in pictures]
-        counts = np.array([[_race(crop, scenario) for crop in crops] for scenario in protocol.SCENARIOS])
+        print(f"the middle {side}² of {', '.join(names)}\n| scenario | {' | '.join(RIVALS)} |")
+        counts = _races(folder, side, names)
         to_gap, to_objective = counts[:, :, 0], counts[:, :, 1].sum(axis=(0, 1))
         rows = dict(zip(protocol.SCENARIOS, to_gap.sum(axis=1), strict=True)) | {"all": to_gap.sum(axis=(0, 1))}
-        for label, (preconditioned, ours, spg) in rows.items():
-            print(f"{label:<8} {preconditioned:7.0f} {ours:13.0f} {spg:7.0f} {ours / spg:12.3f}")
-        ratios = to_gap[..., 1] / to_gap[..., 2]
-        print(f"case by case: geometric mean {np.exp(np.log(ratios).mean()):.3f},", end=" ")
-        print(f"from {ratios.min():.2f} to {ratios.max():.2f}")
-        print(f"to within 1e-3 of the least objective: {to_objective[1] / to_objective[2]:.3f} in all", flush=True)
+        for label, row in rows.items():
+            print(f"| {label} | {' | '.join(map(str, row))} |")
+        for k in (2, 3):
+            ratios = to_gap[..., 1] / to_gap[..., k]
+            print(f"dppm-orthant / {RIVALS[k]}: {rows['all'][1] / rows['all'][k]:.2f} in all;", end=" ")
+            print(
+                f"case by case {np.exp(np.log(ratios).mean()):.2f} ({ratios.min():.2f} to {ratios.max():.2f}),", end=" "
+            )
+            print(f"behind in {np.sum(ratios > 1)} of {ratios.size};", end=" ")
+            print(f"to within 1e-3 of the least objective {to_objective[1] / to_objective[k]:.2f}", flush=True)
+
+
+def continuation(folder):
+    """Products with continuation over those without, in the geometric mean, on the middle 128² of three pictures."""
+    on, off = (_races(folder, 128, ("01", "02", "03"), continuation=staged) for staged in (True, False))
+    for goal, ratios in zip(("the gap", "the objective"), np.exp(np.log(on / off).mean(axis=(0, 1))), strict=True):
+        print(f"to {goal}:", ", ".join(f"{name} {ratio:.2f}" for name, ratio in zip(RIVALS, ratios, strict=True)))
 
 
 def evaluation(folder):
@@ -201,4 +218,4 @@ def large(folder):
 
 
 if __name__ == "__main__":
-    run(__doc__, [default, release, textbook, orthant, evaluation, large])
+    run(__doc__, [default, release, textbook, orthant, continuation, evaluation, large])

@@ -1,11 +1,13 @@
-"""Draw every figure in this folder: python figures/make.py [NAME ...]"""
+"""Draw the figures in this folder: python figures/make.py [NAME ...]
+
+The phase transition is drawn by its benchmark, benchmarks/phase_transition.py.
+"""
 
 import sys
 from pathlib import Path
 
 import numpy as np
 from matplotlib import pyplot
-from scipy import stats
 
 import csrecover as cs
 from csrecover.studies import paper_study
@@ -74,30 +76,6 @@ def fourier():
     return _panels(pictures)
 
 
-def phase_transition(n=200, trials=10):
-    rng = np.random.default_rng(0)
-    deltas, rhos = np.linspace(0.05, 0.95, 19), np.linspace(0.05, 0.95, 19)
-    recovered = np.zeros((rhos.size, deltas.size))
-    for i, j, _ in np.ndindex(*recovered.shape, trials):
-        m = round(deltas[j] * n)
-        k = max(round(rhos[i] * m), 1)
-        A, x = rng.standard_normal((m, n)), np.zeros(n)
-        x[:k] = rng.standard_normal(k)
-        recovered[i, j] += (cs.snr(x, cs.recover(A, A @ x, residual=0).x) > 80) / trials
-    # Donoho and Tanner's curve for signed entries, in its parametric form.
-    z = np.linspace(1e-3, 3, 300)
-    density, tail = stats.norm.pdf(z), stats.norm.sf(z)
-    figure, axes = pyplot.subplots(figsize=(5.8, 4.6), layout="constrained")
-    figure.colorbar(axes.pcolormesh(deltas, rhos, recovered, cmap="Blues"), label="share recovered exactly")
-    axes.plot(
-        2 * density / (z + 2 * (density - z * tail)), 1 - z * tail / density, color="#D55E00", label="Donoho–Tanner"
-    )
-    axes.set(xlabel="measurements / unknowns", ylabel="nonzeros / measurements", title=f"Basis pursuit, n = {n}")
-    axes.set(xlim=(0.025, 0.975), ylim=(0.025, 0.975))
-    axes.legend(loc="upper left")
-    return figure
-
-
 if __name__ == "__main__":
     for draw in (
         deblurring,
@@ -107,7 +85,6 @@ if __name__ == "__main__":
         deblur_comparison,
         profiles,
         fourier,
-        phase_transition,
     ):
         path = Path(__file__).with_name(draw.__name__.replace("_", "-") + ".png")
         if sys.argv[1:] and path.stem not in sys.argv:

@@ -17,7 +17,10 @@ _SHRINKING = 0.99  # The support counts as shrinking when it falls below this sh
 
 
 def spg(lasso: Lasso, fit: Fit) -> Iterator[Fit]:
-    """SPG on the orthant z = (u, v) ≥ 0, split again as (x₊, x₋) after each step.
+    """SPG for x = u − v on the orthant (u, v) ≥ 0.
+
+    It projects the gradient step from (x, −x), which is the soft threshold of SpaRSA. From (x₊, x₋), a long step would
+    throw each entry that changes its sign too far.
 
     An iteration costs one product pair however often it backtracks, since A d gives the whole line. The spectral
     step is the long Barzilai–Borwein one while the support shrinks, since that drains the null space of A soonest.
@@ -33,7 +36,7 @@ def spg(lasso: Lasso, fit: Fit) -> Iterator[Fit]:
         lam, smooth, penalty = lasso.lam, lasso.smooth(fit), dot(w, size)
         recent.append((smooth.rr, penalty))
         allowed = max(0.5 * (rr - smooth.rr) + lam * (earlier - penalty) for rr, earlier in recent)
-        p = lasso.step(fit, lam, lasso.gamma)
+        p = lasso.penalty.shrink(fit.x, smooth.g, lam, lasso.gamma)
         d = p - fit.x
         curvature, product = term.line(d)
         curvature += lasso.added_curvature(d)

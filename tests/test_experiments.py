@@ -37,7 +37,8 @@ def measures(stop, A, b, lam, xs):
 @pytest.mark.parametrize(("stop", "tol"), [("objective", 1e-5), ("step", 1e-4), ("residual", 1e-2)])
 def test_recover_stops_at_the_first_iterate_that_meets_the_rule(method, stop, tol):
     seen = [A.T @ b]
-    result = cs.recover(A, b, lam=LAM, x0=seen[0], method=method, stop=stop, tol=tol, callback=seen.append)
+    rule = {"stop": stop, "tol": tol, "continuation": False}
+    result = cs.recover(A, b, lam=LAM, x0=seen[0], method=method, callback=seen.append, **rule)
     *earlier, last = measures(stop, A, b, LAM, seen)
     assert result.success
     assert last <= tol < min(earlier)
@@ -73,6 +74,16 @@ def test_a_tighter_rule_runs_longer_on_other_models(model, stop):
 def test_a_stage_of_continuation_does_not_end_the_run():
     result = cs.recover(A, b, lam=LAM, stop="objective", tol=0.5)
     assert result.objective < 1.5 * cs.recover(A, b, lam=LAM).objective
+
+
+@pytest.mark.parametrize("method", ["dppm-plain", "spg", "fista"])
+def test_continuation_works_from_the_papers_start_too(method):
+    start, lam = A.T @ b, LAM / 4
+    on, off = (cs.recover(A, b, lam=lam, x0=start, method=method, tol=0.01, continuation=c) for c in (None, False))
+    assert on.history["objective"][0] == pytest.approx(objective(A, b, lam, start))
+    assert on.nprod < 0.8 * off.nprod
+    dense_but_near = on.x + 1e-9
+    assert cs.recover(A, b, lam=lam, x0=dense_but_near, method=method, tol=0.02).nit == 0
 
 
 def test_a_rule_that_is_not_met_is_a_failure():

@@ -91,6 +91,7 @@ def answer(
             # set up as in a paper keeps the start that it was given.
             if start is not zero and rule is None and request.continuation:
                 start = min(zero, start, key=lambda point: solver.lasso.certify(point, lam).objective)
+            start = solver.thinned(start, zero, lam)
             fit = solver.finish(start, lam, tol) if rule is None else solver.until(start, lam, rule)
         objective, gap = solver.observe(fit, lam)[:2]
         unit = scale * scale

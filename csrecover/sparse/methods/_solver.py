@@ -29,6 +29,7 @@ _ITERATIONS: dict[str, Iteration] = {"dppm": accelerated, "dppm-orthant": accele
 
 # Continuation: the methods work at FALL · max |g|/w for as long as that is above the lam asked for.
 FALL = 0.5
+_COLD, _ROUGH = 0.5, 0.1  # gaps: above which a dense start says little of the answer, and which ends its first stage
 _SOLVED = 1e-14  # A gap that is all rounding. No step is left by which another stopping rule could judge the point.
 
 
@@ -125,6 +126,21 @@ class Solver:
             elif patience.exhausted(found):
                 break
         return best.fit
+
+    def thinned(self, fit: Fit, zero: Fit, lam: float) -> Fit:
+        """The first stage of continuation, for a start such as Aᴴb, which fits b with more entries than there are rows.
+
+        Its gradient is small however far it is from the answer, so that stage is taken from the fit at x = 0.
+        """
+        if np.count_nonzero(fit.x) <= fit.r.size or self.observe(fit, lam).gap <= _COLD:
+            return fit
+        self.lasso.lam = stage = self.fall * self.lasso.certify(zero, lam).ratio
+        if stage > lam > 0:
+            for fit in self._iterates(fit):  # noqa: B020
+                self.observe(fit, lam)
+                if self.lasso.certify(fit, stage).gap <= _ROUGH:
+                    break
+        return fit
 
     def finish(self, fit: Fit, lam: float, tol: float) -> Fit:
         """Like `solve`, but with the exact zeros of z − F(z), and with the residual computed afresh."""

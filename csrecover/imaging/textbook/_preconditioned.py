@@ -58,9 +58,9 @@ class PreconditionedRun:
                     break
             elif monitor.watched:  # The history then has every iteration. The run neither pays for that nor gains.
                 with off_the_clock():
-                    objective, lower = self._problem.bounds(self._coefficients(), self._state.image, self._lam)
-                self._record(min(objective, self._least), max(lower, self._bound))
-        return self._best, self._gap(self._least, self._bound)
+                    objective = self._problem.objective(self._coefficients(), self._lam)
+                self._record(min(objective, self._least))
+        return self._best, self._gap(self._least)
 
     def _iterates(self, continuation: bool) -> Iterator[object]:
         """The start, and then each iteration. A stage of continuation is a system of its own, and gets one."""
@@ -97,13 +97,13 @@ class PreconditionedRun:
         if objective < self._least or latest:
             self._best, self._least = c, objective
         self._bound = max(self._bound, lower)
-        return self._record(self._least, self._bound)
+        return self._record(self._least)
 
-    def _record(self, objective: float, bound: float) -> float:
-        gap = self._gap(objective, bound)
+    def _record(self, objective: float) -> float:
+        gap = self._gap(objective)
         nprod = _PRODUCTS_PER_EVALUATION * (self._state.sweeps + 1) + round(self._problem.term.A.count)
         self._monitor.record(objective=objective, gap=gap, nprod=nprod)
         return gap
 
-    def _gap(self, objective: float, bound: float) -> float:
-        return max(objective - bound, 0) / objective if objective > self._negligible else 0.0
+    def _gap(self, objective: float) -> float:
+        return max(objective - self._bound, 0) / objective if objective > self._negligible else 0.0

@@ -95,7 +95,7 @@ def test_vector_loops(vectors):
         differences = (high - low) / 2e-4, (high - 2 * middle + low) / 1e-8
         np.testing.assert_allclose(_loops.modulus_slope(x, d, w, 0.3), differences, rtol=1e-4)
     else:
-        z = np.maximum(np.r_[x, -x], 0)
+        z = np.r_[x, -x]
         u, v = np.split(z - np.minimum(z, 0.7 * np.r_[2 * w + g, 2 * w - g]), 2)
         products = _loops.orthant_residual(x, g, w, 2.0, 0.7, False, p, f := g.copy(), d)
         np.testing.assert_allclose([p, f], [u - v, (x - u + v) / 0.7], atol=1e-14)

@@ -49,12 +49,15 @@ def optimality(x: Array, g: Array, w: Array, lam: float, nonneg: bool) -> tuple[
 def orthant_residual(
     x: Array, g: Array, w: Array, lam: float, gamma: float, nonneg: bool, p: Array, f: Array, d: Array
 ) -> tuple[float, float, float]:
-    """Set p to z − F(z) at z = (x₊, x₋), folded back into one signed vector, and go on as `scaled_residual` does."""
+    """Set p to z − F(z), folded back into one signed vector, and go on as `scaled_residual` does.
+
+    The halves are taken as z = (x, −x). From (x₊, x₋), an entry that is pushed towards its other sign would move twice.
+    """
     ff = fy = fd = 0.0
     for i in range(x.size):
         xi, gi, threshold = x[i], g[i], lam * w[i]
-        u = xi * (xi > 0) - gamma * (threshold + gi)
-        v = -xi * (xi < 0) - gamma * (threshold - gi)
+        u = xi - gamma * (threshold + gi)
+        v = -xi - gamma * (threshold - gi)
         pi = (0.0 if u < 0 else u) - (0.0 if nonneg | (v < 0) else v)
         fi = (xi - pi) * (1 / gamma)
         ff += fi * fi

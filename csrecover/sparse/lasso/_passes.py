@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 
 class Passes:
-    """The arithmetic of one run, which keeps f = (F_u − F_v)/γ from one point to the next. It decides nothing.
+    """The arithmetic of one run, which keeps the scaled residual f from one point to the next. It decides nothing.
 
     These serve any data term and penalty. A lasso whose vectors are too long for the cache may merge them.
     """
@@ -51,5 +51,5 @@ class Passes:
         return lasso.penalty.search(fit.x, lasso.smooth(fit).g, d, lasso.lam, curvature, lasso.gamma)
 
     def advance(self, fit: Fit, d: Array, alpha: float) -> Fit:
-        """The fit at x + α d."""
+        """The fit at x + α d. A subclass may move the arrays of `fit`, whose objective is greater, in place."""
         return self.lasso.term.move(fit, _loops.advance(fit.x, d, alpha), alpha, d, self._product)

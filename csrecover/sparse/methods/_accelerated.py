@@ -17,10 +17,10 @@ _GROWTH = 1e3  # the most that γ grows in one step, for directions that A nearl
 class AcceleratedSystem(OrthantSystem):
     """Keeps z as (x₊, x₋), so that iterates and directions are signed vectors of length n.
 
-    The diagonal scaling takes a structured form through γ in f = (F_u − F_v)/γ: a unit step on the entries headed
-    for their bound, and a spectral step on the free ones. One product A d gives the objective along the whole
-    line, so the line search is exact, and its point is kept. Where that step stalls, the iteration takes the
-    paper's line search and hyperplane projection at the safe γ.
+    The diagonal scaling takes a structured form through γ in f = (x − p)/γ, where p is z − F(z) as a signed vector:
+    a unit step on the entries headed for their bound, and a spectral step on the free ones. One product A d gives the
+    objective along the whole line, so the line search is exact, and its point is kept. Where that step stalls, the
+    iteration takes the paper's line search and hyperplane projection at the safe γ.
     """
 
     def __init__(self, lasso: Lasso) -> None:

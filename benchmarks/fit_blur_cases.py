@@ -155,6 +155,40 @@ def textbook():
     return blurred(scenes() * 2, kernels(), model="synthesis", boundary="periodic")
 
 
+def _in_packets(cases):
+    return [(truth, partial(solve, model="wavelet", workers=1)) for truth, solve in cases]
+
+
+@cache
+def packets():
+    return _in_packets(pictures())
+
+
+@cache
+def packets_with_holes():
+    return _in_packets(holes()[::2] + pictures()[::3])
+
+
+@cache
+def packets_in_colour():
+    return _in_packets(colour())
+
+
+@cache
+def packets_of_signals():
+    return _in_packets(signals())
+
+
+@cache
+def packets_of_stacks():
+    return _in_packets(stacks())
+
+
+@cache
+def packets_with_one_weight():
+    return _in_packets(one_weight())
+
+
 @cache
 def with_groups():
     return fit_cases.against_default(pictures()[:17] + pictures()[23:34])

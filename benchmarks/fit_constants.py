@@ -21,7 +21,7 @@ from scipy import optimize
 from csrecover.imaging._fitted import FITTED, TABLE
 
 CHARGE = 0.1  # dB for twice the iterations
-CHARGES = {"groups-sampled": 0.2}  # where speed matters more
+CHARGES = {"groups-sampled": 0.2, "packets": 0.2}  # where speed matters more
 LEAST_GAIN = 0.03  # dB; less is not worth a change in everyone's results
 UNFINISHED = 1.0  # dB for a run that stops short
 # These scores move so many times as much as a picture's, and their charges are multiplied by that.
@@ -66,6 +66,19 @@ GROUPS = {
     "holes": (fit_blur_cases.holes, {"blurred.holes": None}),
     "one-weight": (fit_blur_cases.one_weight, {"uniform.lam": None}),
     "textbook": (fit_blur_cases.textbook, {"basis.lam": None, "basis.lam.share": 0.3}),
+    # These have no gradient. `fit_packets.py` fits the wavelet model's other constants.
+    "packets": (
+        fit_blur_cases.packets,
+        {
+            **dict.fromkeys(f"packets.{name}" for name in ("image.mu", "least", "tether", "pilot.top", "pilot.floor")),
+            **_exponents("packets.mu", "frequency", "share", "determined", "relative", step=0.6),
+        },
+    ),
+    "packets-holes": (fit_blur_cases.packets_with_holes, {"packets.gaps": None}),
+    "packets-colour": (fit_blur_cases.packets_in_colour, {"packets.colour.mu": None}),
+    "packets-signals": (fit_blur_cases.packets_of_signals, {"packets.signal.mu": None}),
+    "packets-stacks": (fit_blur_cases.packets_of_stacks, {"packets.stack.mu": None}),
+    "packets-one-weight": (fit_blur_cases.packets_with_one_weight, {"packets.lam": None}),
     "groups-blur": (
         fit_blur_cases.with_groups,
         {
@@ -170,6 +183,11 @@ def fit(group, pool, budget):
         FITTED.update({name: float(f"{value:.3g}") for name, value in constants(best.x).items()})
 
 
+def save():
+    with TABLE.open("w", newline="", encoding="utf-8") as file:
+        csv.writer(file, lineterminator="\n").writerows([("name", "value"), *FITTED.items()])
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("groups", nargs="*", metavar="GROUP", help=f"any of {', '.join(GROUPS)} (default: all)")
@@ -180,8 +198,7 @@ def main():
     with ProcessPoolExecutor(arguments.workers, mp_context=get_context("spawn")) as pool:
         for group in arguments.groups or GROUPS:
             fit(group, pool, arguments.budget)
-            with TABLE.open("w", newline="", encoding="utf-8") as file:
-                csv.writer(file, lineterminator="\n").writerows([("name", "value"), *FITTED.items()])
+            save()
 
 
 if __name__ == "__main__":

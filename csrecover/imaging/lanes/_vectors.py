@@ -126,6 +126,22 @@ def store_each(_: Any, array: Any, place: Any, offsets: Any, vectors: Any) -> An
 
 
 @intrinsic
+def store_negative(_: Any, array: Any, place: Any, vector: Any, test: Any) -> Any:
+    """Store side by side the entries of `vector` for which `test` is negative. Returns how many they are."""
+
+    def code(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        kept = builder.fcmp_ordered("<", values[3], ir.Constant(values[3].type, None))
+        first = builder.gep(context.make_array(array)(context, builder, values[0]).data, [values[1]])
+        kind = ir.FunctionType(ir.VoidType(), [values[2].type, first.type, kept.type])
+        name = f"llvm.masked.compressstore.v{LANES}f{array.dtype.bitwidth}"
+        builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [values[2], first, kept])
+        count = builder.ctpop(builder.bitcast(kept, ir.IntType(LANES)))
+        return builder.zext(count, context.get_value_type(types.intp))
+
+    return types.intp(array, types.intp, _Vector(array.dtype), _Vector(array.dtype)), code
+
+
+@intrinsic
 def zeros(_: Any, array: Any, like: Any) -> Any:
     """As many vectors of the array's type as the tuple `like` has entries."""
     kind = types.UniTuple(_Vector(array.dtype), len(like))

@@ -1,6 +1,6 @@
 """The prior of the wavelet model: undecimated wavelet packets, and the rule for their weights.
 
-The weight of a coefficient is w = top / (m + floor) + least, where m is the size of the coefficients around it: a
+The weight of a coefficient is w = top / (m + floor) + least, where m is its size as its neighbours predict it: a
 Laplace prior whose scale is read from the image. All is in units of the noise. The package `wavelet` solves the model.
 """
 
@@ -17,13 +17,13 @@ from ..splitting._block import Penalty
 from ..splitting._threads import Team
 from ._bands import Bands, describe_bands
 from ._frames import Level
-from ._mixing import band_mixing
 from ._prior import Evidence, Prior
 
 STATED_MU = 1.0  # With `lam`, the problem must not depend on anything that is read from the data.
+WINDOWS = {"centre": 0, "near": 1, "far": 3}  # the radii of the squares over which sizes are averaged
 
 _LEVELS = {1: 3, 2: 2, 3: 1}  # by the number of axes; there are 2^(levels · axes) − 1 bands
-_BY_AXES = {1: "packets.signal", 3: "packets.stack"}
+_KINDS = {1: "packets.signal", 2: "packets.image", 3: "packets.stack"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,8 +33,9 @@ class WeightRule:
     top: Array
     floor: Array
     least: Array  # The gap is judged by the largest |g|/w, so a weight near zero would keep it open.
-    mixing: Array  # how much each band counts in each band's m
+    mixing: Array  # for each window, how much each band counts in each band's m
     shares: Array  # how much each channel counts in each channel's m
+    hidden: float  # This share of what the threshold took from a coefficient still counts towards its size.
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +55,7 @@ def packet_prior(evidence: Evidence, options: Options, lam: float | None) -> Pac
         return PacketPrior(lam, STATED_MU, 1.0, False, level, mu, None)
     assert evidence.spectra is not None
     bands = describe_bands([level], evidence.spectra)
-    mu, rule = _weights(level, bands, options.smoothing)
+    mu, rule = weight_rule(level, bands, options.smoothing)
     typical = float(bands.share[0, 0] * np.sqrt(bands.energy[0]) / bands.level[0, 0])
     lam = options.smoothing * FITTED["packets.lam"] * typical
     return PacketPrior(lam, float(mu[0].mean()), 1.0, True, level, mu, rule)
@@ -80,33 +81,63 @@ def packets(wavelet: str, levels: int, ndim: int) -> Level:
     return Level(np.array(filters), ndim)
 
 
-def _weights(level: Level, bands: Bands, smoothing: float) -> tuple[Array, WeightRule]:
-    """μ, `top` and `floor` are products of powers of what a Gaussian model of the image says of each band."""
-    channels = len(bands.level)
+def weight_rule(level: Level, bands: Bands, smoothing: float) -> tuple[Array, WeightRule]:
+    """μ and the rule. It, `top` and `floor` are products of powers of what a Gaussian model says of each band."""
+    channels, kind = len(bands.level), _KINDS[level.ndim]
     quantities = {
         "frequency": bands.frequency,
         "share": bands.share,
         "determined": np.exp(bands.determined - 0.5),
         "relative": np.clip(bands.noise / bands.level, 0.02, 3),
-        "lost": bands.error / bands.noise,
+        "lost": np.minimum(bands.error / bands.noise, 20),
     }
 
     def product(name: str, *factors: str) -> Array:
         powers = (quantities[factor] ** FITTED[f"packets.{name}.{factor}"] for factor in factors)
-        return FITTED[f"packets.{name}"] * functools.reduce(np.multiply, powers)
+        result = FITTED[f"{kind}.{name}"] * functools.reduce(np.multiply, powers)
+        result[1:] *= FITTED[f"packets.colour.{name}"]  # The later channels hold differences of colour.
+        return result
 
+    unit = bands.level * np.sqrt(bands.energy)  # the noise in a typical coefficient
     mu = smoothing * product("mu", "frequency", "share", "determined", "relative") / bands.level**2
-    top = smoothing * bands.energy * product("top", "frequency", "share", "determined", "relative")
-    floor = bands.level * np.sqrt(bands.energy) * product("floor", "frequency", "share", "lost", "relative")
-    top[1:] *= FITTED["packets.colour.top"]  # The later channels hold differences of colour, which are smooth.
-    mu[1:] *= FITTED["packets.colour.mu"]
-    if kind := _BY_AXES.get(level.ndim):
-        mu *= FITTED[f"{kind}.mu"]
-        top *= FITTED[f"{kind}.top"]
-        floor *= FITTED[f"{kind}.floor"]
-    least = FITTED["packets.least"] * top / (bands.level * np.sqrt(bands.energy))
+    top = smoothing * bands.energy * product("top", *quantities)
+    floor = unit * product("floor", *quantities)
 
+    related = relations(len(level.filters), level.ndim).items()
+    mixing = [sum(FITTED.get(f"{kind}.{window}.{name}", 0) * each for name, each in related) for window in WINDOWS]
     shares = np.eye(channels)
     shares[1:, 0] = FITTED["packets.colour.lead"] * bands.level[1:, 0] / bands.level[0, 0]
     shares[0, 1:] = FITTED["packets.colour.follow"] / max(channels - 1, 1)
-    return mu, WeightRule(top, floor, least, band_mixing(level, "packets"), shares)
+    least = FITTED["packets.least"] * top / unit
+    return mu, WeightRule(top, floor, least, np.array(mixing), shares, FITTED["packets.hidden"])
+
+
+@functools.cache
+def relations(filters: int, ndim: int) -> dict[str, Array]:
+    """The ways in which bands are related. Each is a matrix, whose row for a band averages over its relatives.
+
+    An edge that shows in one band shows in others too, and noise does not. A band has an order along each axis, which
+    counts its filter's changes of sign; an order of 0 is the low-pass filter.
+    """
+    orders = Level(np.eye(filters), ndim).orders
+    steps = orders[None] - orders[:, None]
+    distance = np.abs(steps).sum(axis=2)
+    rise = steps.sum(axis=2)
+    changed = np.count_nonzero(steps, axis=2)
+    same_axes = ((orders[None] > 0) == (orders[:, None] > 0)).all(axis=2)
+    every = np.ones_like(same_axes)
+    relatives = {
+        "own": distance == 0,
+        "lower": (distance == 1) & (rise < 0) & same_axes,
+        "higher": (distance == 1) & (rise > 0) & same_axes,
+        "inward": (distance == 1) & (rise < 0) & ~same_axes,
+        "outward": (distance == 1) & (rise > 0) & ~same_axes,
+        "second": (distance == 2) & (changed == 1) & same_axes,
+        "diagonal": (np.abs(rise) == 2) & (distance == 2) & (changed == 2),
+        "transposed": (np.sort(orders)[None] == np.sort(orders)[:, None]).all(axis=2) & (distance > 0),
+        "parity": (steps % 2 == 0).all(axis=2) & (distance > 0),
+        "odd": every & ((orders % 2 == 1) | (orders == 0)).all(axis=1),
+        "axial": every & (np.count_nonzero(orders, axis=1) == 1),
+        "all": every,
+    }
+    return {name: each / np.maximum(each.sum(axis=1, keepdims=True), 1) for name, each in relatives.items()}

@@ -2,17 +2,18 @@
 
 With V = √μ W, y = √μ c, and a weight D for each frequency, that part is the least value over images u of
 
-    ½‖√D (K u − b − S m)‖² + ½‖V u − y‖²,
+    ½‖√D (K u − b − S m)‖² + ½‖V u − y‖² + ½ ρ ‖m‖²,
 
-where S puts the free unknowns m on the pixels that were not observed. The best u takes one division of spectra,
+where S puts the unknowns m on the pixels that were not observed. The best u takes one division of spectra,
 
     u = (KᵀD K + VᵀV)⁻¹ (KᵀD (b + S m) + Vᵀy),
 
-and what it leaves, r = (√D (b + S m − K u), y − V u), is affine in x = (y, m). That is the lasso's residual. It is an
-orthogonal projection of (√D (b + S m), y), so the columns of A for y have a norm of at most 1 together, and the
-gradient is a part of r: y − V u, and SᵀD (b + S m − K u).
+and what it leaves, r = (√D (b + S m − K u), √ρ m, y − V u), is affine in x = (y, m). That is the lasso's residual.
+Its outer parts are an orthogonal projection of (√D (b + S m), y), so the columns of A for y have a norm of at most 1
+together, and the gradient is read off r: it is y − V u in y, and SᵀD (b + S m − K u) + ρ m in m.
 """
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -39,45 +40,62 @@ class Observation:
 
 
 class WaveletTerm(Products):
-    """`A` only counts: finding u for a direction, with the change of the gradient, is worth two products."""
+    """`A` only counts: finding the change of u along a direction, with that of the gradient, is worth two products."""
+
+    tether = 0.0  # ρ
 
     def __init__(self, observation: Observation, transform: Transform, workers: int = 1) -> None:
-        self.transform, self._workers = transform, workers
-        b, K, real = observation.b, observation.K, transform.dtype
-        self._shape = b.shape
+        self.transform = transform
+        self._workers = workers
+        self._shape = observation.b.shape
+        real, ndim = transform.dtype, len(self._shape)
+
         self._root = None if observation.weight is None else np.sqrt(observation.weight).astype(real)
-        mixes = K.ndim > b.ndim
+        K, mixes = observation.K, observation.K.ndim > ndim
         if self._root is not None:
             K = K * (np.broadcast_to(self._root, K.shape[1:])[:, None] if mixes else self._root)
-        self._K, self._adjoint = K, K.conj().swapaxes(0, 1) if mixes else K.conj()
-        energy, gram = transform.energy(), _fourier.gram(K, b.ndim)
-        self._inverse = _fourier.inverse_of_sum([gram, energy], b.ndim).astype(real)
-        self._data = self._weighted(_fourier.forward(b, workers))
+        self._K = K
+        self._adjoint = K.conj().swapaxes(0, 1) if mixes else K.conj()
+        energy = transform.energy()
+        gram = _fourier.power(K).sum(axis=0) if mixes else _fourier.power(K)  # the diagonal of KᵀD K
+        self._inverse = _inverse_of_mixing(K, energy) if mixes else 1 / (gram + energy)
+        self._data = self._weighted(_fourier.forward(observation.b, workers))
         # These factors give a spectrum the norm of its image.
-        self._parseval = np.sqrt(_fourier.multiplicity(transform.shape) / b[0].size).astype(real)
-        self._head = padded(2 * self._data.size)  # where the coefficients begin in r
+        self._parseval = np.sqrt(_fourier.multiplicity(transform.shape) / math.prod(transform.shape)).astype(real)
 
-        self._free = np.flatnonzero(np.broadcast_to(observation.missing, b.shape))
+        self._gaps = np.flatnonzero(np.broadcast_to(observation.missing, self._shape))
         self._rotation = observation.rotation.astype(real) if len(observation.missing) > 1 else None
-        if self._free.size:
-            own = np.einsum("kk...->k...", gram) if mixes else gram
-            left = self._weighted(self._weighted(energy / (own + energy)))
-            squares = (left * np.square(self._parseval)).reshape(len(b), -1).sum(axis=1)
-            scales = FITTED["packets.free"] / np.sqrt(
-                squares if self._rotation is None else np.full(len(b), squares.max())
-            )
-            self._scale = scales.astype(real)[self._free // b[0].size]  # of m, which gives its columns a norm near 1
+        self.has_gaps = bool(self._gaps.size)
+        if self.has_gaps:
+            self._scale = self._unit_columns(gram, energy)
 
-        shape = self._head + transform.size, transform.size + self._free.size
+        self._ties = slice(2 * self._data.size, 2 * self._data.size + self._gaps.size)  # where √ρ m is in r
+        self._head = padded(self._ties.stop)  # where y − V u begins
+        shape = self._head + transform.size, transform.size + self._gaps.size
         super().__init__(LinearMap(shape), (self._data * self._parseval).view(real).ravel(), float, 1.0)
 
     @cached_property
     def lipschitz(self) -> float:
-        return super().lipschitz if self._free.size else 1.0
+        return super().lipschitz if self.has_gaps else 1.0
 
     def image(self, x: Array) -> Array:
         """The best u for x."""
         return self._best(self.transform.synthesise(x), x[self.transform.size :], self._data)[0]
+
+    def at_image(self, u: Array) -> Fit:
+        """The fit at the coefficients of an image, with the missing pixels as they were guessed."""
+        x = aligned([self.size], self.transform.dtype)
+        self.transform.analyse(u, x)
+        return self.at(x)
+
+    def tie(self, fit: Fit, tether: float) -> Fit:
+        """Take the missing pixels of `fit` as their new guess, and ρ as `tether`. It moves the fit's m to 0."""
+        m = fit.x[self.transform.size :]
+        if self.has_gaps:
+            self._data += self._scattered(m)
+            m.fill(0)
+        self.tether = float(tether)
+        return Fit(fit.x, fit.g, fit.rr, fit.r)
 
     def response(self, synthesis: Array, m: Array) -> tuple[Array, Array]:
         """For the direction (y, m), given Vᵀy: the change of u, and that of the gradient in m."""
@@ -86,7 +104,7 @@ class WaveletTerm(Products):
             spectrum = _fourier.times(self._inverse, _fourier.forward(synthesis, self._workers), overwrite=True)
             return _fourier.inverse(spectrum, self._shape[1:], self._workers), m
         u, misfit = self._best(synthesis, m, None)
-        return u, self._gathered(misfit)
+        return u, self._gathered(misfit) + self.tether * m
 
     def at(self, x: Array) -> Fit:
         return self._fit(x, self._residual(x, self._data))
@@ -105,48 +123,58 @@ class WaveletTerm(Products):
         return self._fit(d, self._residual(d, None)).g
 
     def _memory(self) -> Array:
-        """Room for r and g, which overlap: the misfit's spectrum, then y − V u, then the gradient in m."""
+        """Room for r and then g, which share y − V u. The misfit in r is a spectrum."""
         return aligned([self._head + self.size], self.transform.dtype)
 
     def _residual(self, x: Array, data: Array | None) -> Array:
+        """Memory that holds r at x or, without the `data`, A x."""
         self.A.count += 1
         transform, memory = self.transform, self._memory()
-        x = x.astype(transform.dtype, copy=False)
-        u, misfit = self._best(transform.synthesise(x), x[transform.size :], data)
-        np.multiply(misfit, self._parseval, out=self._spectrum(memory))
-        coefficients = memory[self._head :][: transform.size]
-        transform.analyse(u, coefficients)
-        np.subtract(x[: transform.size], coefficients, out=coefficients)
+        y, m = np.split(x, [transform.size])
+        u, misfit = self._best(transform.synthesise(y), m, data)
+        np.multiply(misfit, self._parseval, out=self._misfit(memory))
+        memory[self._ties] = math.sqrt(self.tether) * m
+        left = memory[self._head :][: transform.size]
+        transform.analyse(u, left)
+        np.subtract(y, left, out=left)
         return memory
 
     def _fit(self, x: Array, memory: Array) -> Fit:
+        """Complete the gradient in `memory`, which holds r at x."""
         self.A.count += 1
         r, g = memory[: self.A.shape[0]], memory[self._head :]
-        if self._free.size:
-            g[self.transform.size :] = self._gathered(self._spectrum(memory) / self._parseval)
+        if self.has_gaps:
+            pull = self._gathered(self._misfit(memory) / self._parseval)
+            g[self.transform.size :] = pull + math.sqrt(self.tether) * memory[self._ties]
         return Fit(x, g, dot(r, r), r)
 
-    def _spectrum(self, memory: Array) -> Array:
-        return memory[: 2 * self._data.size].view(self._data.dtype).reshape(self._data.shape)
+    def _misfit(self, memory: Array) -> Array:
+        return memory[: self._ties.start].view(self._data.dtype).reshape(self._data.shape)
 
     def _best(self, synthesis: Array, m: Array, data: Array | None) -> tuple[Array, Array]:
         """u and the spectrum of the misfit. Without the `data`, what a direction adds to them."""
-        if m.size:
-            misfit = self._scattered(m)
-            if data is not None:
-                misfit += data
-        else:
-            misfit = np.zeros_like(self._data) if data is None else data.copy()
+        misfit = self._scattered(m) if self.has_gaps else np.zeros_like(self._data)
+        if data is not None:
+            misfit += data
         spectrum = _fourier.forward(synthesis, self._workers)
         spectrum += _fourier.times(self._adjoint, misfit)
         spectrum = _fourier.times(self._inverse, spectrum, overwrite=True)
         misfit -= _fourier.times(self._K, spectrum)
         return _fourier.inverse(spectrum, self._shape[1:], self._workers), misfit
 
+    def _unit_columns(self, gram: Array, energy: Array) -> Array:
+        """The factor in S for each of m, which brings the norm of its column of A near that of the others."""
+        left = self._weighted(self._weighted(energy / (gram + energy)))  # the spectrum of the Hessian in b
+        squares = (left * np.square(self._parseval)).reshape(len(left), -1).sum(axis=1)
+        if self._rotation is not None:
+            squares = squares @ np.square(self._rotation)
+        scales = (FITTED["packets.gaps"] / np.sqrt(squares)).astype(self.transform.dtype)
+        return scales[self._gaps // math.prod(self.transform.shape)]
+
     def _scattered(self, m: Array) -> Array:
         """The spectrum of √D S m."""
         image = np.zeros(self._shape, self.transform.dtype)
-        image.reshape(-1)[self._free] = self._scale * m
+        image.reshape(-1)[self._gaps] = self._scale * m
         if self._rotation is not None:
             image = np.einsum("kc,c...->k...", self._rotation, image)
         return self._weighted(_fourier.forward(image, self._workers))
@@ -156,8 +184,15 @@ class WaveletTerm(Products):
         image = _fourier.inverse(self._weighted(spectrum), self._shape[1:], self._workers)
         if self._rotation is not None:
             image = np.einsum("kc,k...->c...", self._rotation, image)
-        return self._scale * image.reshape(-1)[self._free]
+        return self._scale * image.reshape(-1)[self._gaps]
 
     def _weighted(self, spectrum: Array) -> Array:
         """Times √D, in place."""
         return spectrum if self._root is None else np.multiply(spectrum, self._root, out=spectrum)
+
+
+def _inverse_of_mixing(K: Array, energy: Array) -> Array:
+    """(KᵀK + diag(energy))⁻¹ at each frequency. Weights that differ between the channels make it complex."""
+    matrices = np.einsum("ck...,cl...->...kl", K.conj(), K, dtype=complex)
+    np.einsum("...kk->k...", matrices)[...] += energy
+    return np.ascontiguousarray(np.moveaxis(np.linalg.inv(matrices), (-2, -1), (0, 1)), K.dtype)

@@ -7,6 +7,7 @@ for the gap. f is never stored, and x and g are moved in place.
 
 import math
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,9 @@ from ...sparse.lasso._lasso import Lasso
 from ...sparse.lasso._loops import optimality, root_past_jumps
 from ...sparse.lasso._passes import Passes
 from ...sparse.penalties._entries import Entries
-from ..lanes._vectors import aligned
+from ..lanes._vectors import LANES, aligned, padded
+from ..priors._frames import neighbouring_lines
+from ..priors._packet_prior import WINDOWS, WeightRule
 from . import _loops
 from ._data_term import WaveletTerm
 
@@ -34,21 +37,52 @@ class SweptFit(Fit):
 
 
 class WaveletLasso(Lasso):
-    """lam is 1, and the weights start as zeros. Those of the free unknowns stay so."""
+    """lam is 1, and the weights start as zeros. Those of the missing pixels stay so."""
 
     term: WaveletTerm
 
-    def __init__(self, term: WaveletTerm) -> None:
-        w, self.work = (aligned([term.size], term.transform.dtype) for _ in range(2))
-        super().__init__(term, Entries(w, nonneg=False, is_real=True), gamma=1.0, lam=1.0)
+    def __init__(self, term: WaveletTerm, unit: float = 1.0) -> None:
+        w = aligned([term.size], term.transform.dtype)
+        self.work = aligned([term.size + LANES], term.transform.dtype)[: term.size]  # `reweight` reads past its end.
+        super().__init__(term, Entries(w, nonneg=False, is_real=True), gamma=1.0, lam=1.0, unit=unit)
 
     def passes(self) -> Passes:
         return SweptPasses(self)
 
-    def optimality(self, fit: Fit, lam: float) -> tuple[float, float, float]:
-        """A dual point needs g = 0 on the free unknowns. What is left is charged over their distance from the optimum.
+    def reweight(self, fit: Fit, rule: WeightRule, noise: Array) -> None:
+        """Set the weights by the `rule`, from the coefficients of `fit` and the level of the `noise` at each pixel."""
+        transform = self.term.transform
+        real = transform.dtype
+        channels, lines, bands, n = transform.layout
+        x, g, w, work = map(transform.bands, (fit.x, fit.g, self.w, self.work))
+        centre = transform.packets.reach // 2  # of the pixels that make a coefficient
+        noise = np.roll(noise, -centre, range(1, noise.ndim)).reshape(channels, lines, n)
+        radii = tuple(WINDOWS.values())
+        windows = tuple(neighbouring_lines(transform.shape, np.arange(-radius, radius + 1)) for radius in radii)
+        areas = (2 * np.array(radii) + 1) ** len(transform.shape)
+        mixing = np.ascontiguousarray(rule.mixing / areas[:, None, None], real)
+        root = np.sqrt(transform.mu)  # The unknowns are √μ c.
+        shares = (rule.shares[:, :, None] / root).astype(real)
+        top, floor, least = (each.astype(real) for each in (rule.top / root, rule.floor, rule.least / root))
+        rows = tuple(range(0, bands * padded(n), padded(n)))
 
-        That is taken to be how far they have come from their start at 0, plus the noise in each.
+        def measure(k: int, strip: tuple[int, int]) -> None:
+            _loops.magnitudes(*strip, x, g, shares[k], real(rule.hidden), work[0])
+
+        def weigh(k: int, strip: tuple[int, int]) -> None:
+            constants = real(0), radii, mixing, top[k], floor[k], least[k]
+            room = aligned([padded(n) + 2 * LANES], real), *aligned([2, bands, padded(n)], real), rows
+            _loops.reweight(*strip, work[0], windows, noise[k], constants, room, w[k])
+
+        for k in range(channels):
+            transform.team.map(partial(measure, k), transform.strips)
+            transform.team.map(partial(weigh, k), transform.strips)
+
+    def optimality(self, fit: Fit, lam: float) -> tuple[float, float, float]:
+        """What is left of g on the missing pixels is charged to the gap. Their tether makes that an exact bound.
+
+        Without one it is charged over their distance from the optimum, which is taken to be how far they have come
+        from their start at 0, plus the noise in each.
         """
         count = self.term.transform.size
         if isinstance(fit, SweptFit):
@@ -56,6 +90,8 @@ class WaveletLasso(Lasso):
         else:
             penalty, ratio, gx, _, _ = optimality(fit.x[:count], fit.g[:count], self.w[:count], 1.0, False)
         m, g = fit.x[count:], fit.g[count:]
+        if self.term.tether:
+            return penalty, ratio, gx + abs(dot(m, g)) + dot(g, g) / (2 * self.term.tether)
         return penalty, ratio, gx + math.sqrt(dot(g, g) * (dot(m, m) + m.size))
 
 
@@ -128,6 +164,6 @@ class SweptPasses(Passes):
         return tuple(map(self._real, values))
 
     def _vectors(self, fit: Fit, d: Array) -> tuple[list[tuple[Array, ...]], list[Array]]:
-        """x, g, w and d: for each channel, and for the free unknowns."""
+        """x, g, w and d: for each channel, and for the missing pixels."""
         vectors = fit.x, fit.g, self.lasso.w, d
         return list(zip(*map(self._transform.rows, vectors), strict=True)), [each[self._free] for each in vectors]

@@ -12,7 +12,7 @@ import numba
 from ..._checks import Array
 from ..._intrinsics import same_bits
 from ..._jit import compiled_in_place
-from ..lanes._vectors import LANES, load, load_each, shared, store, store_each, weighed, zeros
+from ..lanes._vectors import LANES, greatest, load, load_each, shared, store, store_each, store_negative, weighed, zeros
 
 uintp: Any = numba.uintp  # Such indices spare Numba's test for negative ones, so that plain loops vectorise.
 
@@ -81,7 +81,7 @@ def synthesise(start: int, stop: int, bank: Any, scratch: Any, image: Array, y: 
 
 @compiled_in_place
 def residual(x: Any, g: Any, threshold: Any, rate: Any) -> Any:
-    """f = (F_u − F_v)/γ for F = min(z, γ (threshold ± g)) at z = (x₊, x₋), where `rate` is 1/γ."""
+    """f = (x − p)/γ, where p is z − F(z) folded back as in the orthant's own loops, and `rate` is 1/γ."""
     f = x * rate
     f = f if f < g + threshold else g + threshold
     return f if f > g - threshold else g - threshold
@@ -97,9 +97,10 @@ def direct_row(x: Array, g: Array, w: Array, d: Array, numbers: Any, sums: Array
     fd = dd = gd = slope = falling = zero
     for i in range(uintp(len(x))):
         xi, gi, threshold = x[i], g[i], lam * w[i]
-        f, to_zero = residual(xi, gi, threshold, rate), -xi * rate
-        di = beta * d[i] - f
-        di = di if (di - to_zero) * (f + to_zero) < zero else to_zero
+        f, whole = residual(xi, gi, threshold, rate), xi * rate
+        back = f - beta * d[i]
+        stays = ((f < whole) & (back < whole)) | ((f > whole) & (back > whole))  # A product would not round to 0.
+        di = -back if stays else -whole
         falls = xi * di < zero
         fd += f * di
         dd += di * di
@@ -125,9 +126,14 @@ def direct(
 @compiled_in_place
 def crossings(x: Array, w: Array, d: Array, reach: Any, factor: Any, at: Array, jump: Array) -> int:
     """List the α < `reach` at which entries of x + α d cross zero, each with `factor` · w |d|. Returns how many."""
-    count = 0
-    for i in range(uintp(len(x))):
-        if x[i] * (x[i] + reach * d[i]) < 0 and count < len(at):
+    count, whole = 0, len(x) // LANES * LANES
+    for i in range(0, whole, LANES):
+        xi, di = load(x, i), load(d, i)
+        beyond = xi * (xi + reach * di)
+        store_negative(at, count, (0 - xi) / di, beyond)
+        count += store_negative(jump, count, factor * load(w, i) * greatest(di, 0 - di), beyond)
+    for i in range(whole, len(x)):
+        if x[i] * (x[i] + reach * d[i]) < 0:
             at[count], jump[count] = -x[i] / d[i], factor * w[i] * abs(d[i])
             count += 1
     return count
@@ -190,37 +196,46 @@ def magnitudes(start: int, stop: int, x: Array, g: Array, factors: Array, hidden
 
 
 @compiled_in_place
-def reweight(start: int, stop: int, size: Array, around: Array, noise: Array, rule: Any, room: Any, w: Array) -> None:
-    """The weights from the magnitudes `size` near each coefficient, and the level of the `noise` there.
+def reweight(start: int, stop: int, size: Array, windows: Any, noise: Array, rule: Any, room: Any, w: Array) -> None:
+    """The weights from the magnitudes `size` around each coefficient, and the level of the `noise` there.
 
-        m = max(0, mixing · (sum of size over the lines around[line] and three positions) − own · size)
+        m = max(0, Σₖ mixing[k] · (the sum of size over window k))
         w = noise · (top / (m / noise + floor) + least)
 
-    `mixing` is a matrix over the bands. `rows` are the places of the bands in `local`.
+    ``windows[k]`` lists the lines around each line, and the window reaches ``radii[k]`` positions either way. Each
+    `mixing` is a matrix over the bands. `rows` are the places of the bands in `local`. A vector's worth of memory must
+    follow `size`.
     """
-    zero, mixing, own, top, floor, least = rule
-    column, local, rows = room
+    zero, radii, mixing, top, floor, least = rule
+    column, local, mixed, rows = room
     bands, n, width = size.shape[1], size.shape[2], local.shape[1]
-    one, two = uintp(1), uintp(2)
+    (nothing,) = zeros(size, (0,))
     for line in range(start, stop):
-        for band in range(bands):
-            for i in range(uintp(n)):
-                column[i + one] = 0
-            for j in range(around.shape[1]):
-                sizes = size[around[line, j], band]
-                for i in range(uintp(n)):
-                    column[i + one] += sizes[i]
-            column[0], column[n + 1] = column[n], column[1]
-            sums = local[band]
-            for i in range(uintp(n)):
-                sums[i] = column[i] + column[i + one] + column[i + two]
-        for i in range(0, width, LANES):
-            near = load_each(local, i, rows)
+        k = 0
+        for around in windows:
+            radius = radii[k]
             for band in range(bands):
-                store(local, band * width + i, weighed(near, mixing, band * bands))
+                for i in range(0, width, LANES):
+                    total = nothing
+                    for j in range(around.shape[1]):
+                        total = total + load(size, (around[line, j] * bands + band) * n + i)
+                    store(column, LANES + i, total)
+                for i in range(radius):
+                    column[LANES - 1 - i], column[LANES + n + i] = column[LANES + n - 1 - i], column[LANES + i]
+                for i in range(0, width, LANES):
+                    total = nothing
+                    for j in range(-radius, radius + 1):
+                        total = total + load(column, LANES + i + j)
+                    store(local, band * width + i, total)
+            for i in range(0, width, LANES):
+                near = load_each(local, i, rows)
+                for band in range(bands):
+                    so_far = load(mixed, band * width + i) if k else nothing
+                    store(mixed, band * width + i, so_far + weighed(near, mixing, (k * bands + band) * bands))
+            k += 1  # noqa: SIM113 - `enumerate` would need reference counts.
         for band in range(bands):
-            mixed, sizes, levels, out = local[band], size[line, band], noise[line], w[line, band]
             top_here, floor_here, least_here = top[band], floor[band], least[band]
-            for i in range(uintp(n)):
-                m, level = mixed[i] - own * sizes[i], levels[i]
-                out[i] = level * (top_here * level / ((m if m > zero else zero) + floor_here * level) + least_here)
+            for u in range(uintp(n)):
+                m, level = mixed[band, u], noise[line, u]
+                m = m if m > zero else zero
+                w[line, band, u] = level * (top_here * level / (m + floor_here * level) + least_here)

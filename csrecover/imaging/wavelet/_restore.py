@@ -1,7 +1,8 @@
-"""Restoring one piece with the wavelet model: a Wiener start, a short pilot run for the weights, and the lasso."""
+"""Restoring one piece with the wavelet model: a Wiener start, a pilot run that sets the weights, and the lasso."""
 
 import contextlib
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,23 +13,21 @@ from ...sparse.methods._accelerated import accelerated
 from ...sparse.methods._solver import Solver
 from .. import _fourier
 from .._fitted import FITTED
-from .._grid import Grid, Sides
+from .._grid import Grid, Sides, profiles
 from .._outcome import Outcome
 from .._request import Request
 from ..calibration._blur import Calibration
-from ..lanes._vectors import aligned, padded
 from ..measurement._start import start_and_glare
 from ..measurement._varying_noise import noise_in_result
-from ..priors._frames import neighbouring_lines
 from ..priors._packet_prior import PacketPrior, WeightRule
 from ..sensors._reading import Reading
 from ..splitting._threads import Crew
-from . import _loops
 from ._data_term import Observation, WaveletTerm
 from ._lasso import WaveletLasso
 from ._transform import Transform
 
-_PILOT_LENGTH = 8  # iterations
+_PILOT_ROUNDS = 2
+_SHORTEST_ROUND, _LONGEST_ROUND = 5, 40  # iterations
 
 
 def restore_with_packets(
@@ -39,46 +38,60 @@ def restore_with_packets(
     # A mirror is no division of spectra. The unknown border, of which it is a special case, takes its place.
     sides = [pair if pair[0] == "periodic" else ("unknown", "unknown") for pair in sides]
     grid = Grid(reading.light.shape[:-1], request.kernel.shape, sides)
-    with contextlib.closing(Crew(threads, reading.light.size)) as crew:
+    with contextlib.closing(Crew(threads, reading.light.size)) as crew, np.errstate(all="ignore"):
         observation, start = _observe(reading, grid, request, chosen, crew.fft_workers)
         transform = Transform(prior.packets, prior.mu, grid.shape, request.dtype, crew.strips)
-        term = WaveletTerm(observation, transform, crew.fft_workers)
-        x = aligned([term.size], request.dtype)
-        transform.analyse(start, x)
-        del observation, start
-        lasso = WaveletLasso(term)
-        fit = term.at(x)
+        lasso = WaveletLasso(WaveletTerm(observation, transform, crew.fft_workers), units.scale)
+        fit = lasso.term.at_image(start)
+        del observation, start  # The run is where memory peaks.
         if prior.rule is None:
             transform.bands(lasso.w)[...] = (prior.lam / np.sqrt(prior.mu))[:, None, :, None]
         else:
-            fit = _weigh_by_pilot(lasso, fit, prior.rule, _local_noise(reading, grid, request, chosen))
+            length = _round_length(request.kernel) if lasso.term.has_gaps else _SHORTEST_ROUND
+            fit = _run_pilot(lasso, fit, prior.rule, _local_noise(reading, grid, request, chosen), length)
         if request.x0 is not None:
-            transform.analyse(grid.extend(units.enter(request.x0, None, request.dtype)), fit.x)
-            fit = term.at(fit.x)
+            fit = lasso.term.at_image(grid.extend(units.enter(request.x0, None, request.dtype)))
 
-        def picture(x: Array) -> Array:
-            return units.leave(term.image(x.astype(request.dtype, copy=False))[grid.inside])
-
-        monitor.convert = picture
-        fit, gap, success = solve(lasso, fit, request, monitor)
+        monitor.convert = lambda x: units.leave(lasso.term.image(x)[grid.inside])
+        fit, success = solve(lasso, fit, request, monitor)
         history = monitor.history()
         history["residual"] = history["gap"]
         if prior.rule is None:
             history["objective"] *= units.scale**2
-        return Outcome(picture(fit.x), success, gap, monitor.nit, history)
+        return Outcome(monitor.convert(fit.x), success, lasso.certify(fit, 1.0).gap, monitor.nit, history)
 
 
-def solve(lasso: WaveletLasso, fit: Fit, request: Request, monitor: Monitor) -> tuple[Fit, float, bool]:
-    """The run on which the methods are compared, its gap and its success. Products are counted from its start."""
+def solve(lasso: WaveletLasso, fit: Fit, request: Request, monitor: Monitor) -> tuple[Fit, bool]:
+    """The run on which the methods are compared, and whether it met its rule. Products are counted from its start."""
     if request.method not in ("dppm", "dppm-orthant"):
-        fit = lasso.term.at(fit.x)  # The pilot did not keep r up to date.
-    lasso.term.A.count, lasso.gamma = 0, 1.0
-    solver, rule = Solver(lasso.term, lasso, request.method, monitor), StoppingRule(request.stop, request.tol)
+        fit = lasso.term.at(fit.x)  # The others need r, which the pilot did not keep up to date.
+    lasso.term.A.count = 0
+    lasso.gamma = 1.0
+    solver = Solver(lasso.term, lasso, request.method, monitor)
     if not request.continuation:
         solver.fall = 0.0
-    with np.errstate(all="ignore"):
-        fit = solver.until(fit, 1.0, rule)
-        return fit, solver.observe(fit, 1.0).gap, rule.met
+    rule = StoppingRule(request.stop, request.tol)
+    return solver.until(fit, 1.0, rule), rule.met
+
+
+def _run_pilot(lasso: WaveletLasso, fit: Fit, rule: WeightRule, noise: Array, length: int) -> Fit:
+    """Set the weights and run DPPM for `length` iterations, in turn. It ends with the final weights, and its last fit.
+
+    The pilot's weights are lighter, to keep the faint detail that the final ones should know of. It also moves the
+    missing pixels freely. The final problem ties them to where it left them, or they would set the pace of its run.
+    """
+    light = replace(rule, top=FITTED["packets.pilot.top"] * rule.top, floor=FITTED["packets.pilot.floor"] * rule.floor)
+    for _ in range(_PILOT_ROUNDS):
+        lasso.reweight(fit, light, noise)
+        *_, fit = Monitor(length).follow(accelerated(lasso, fit), lambda fit: fit.x)
+    lasso.reweight(fit, rule, noise)
+    return lasso.term.tie(fit, FITTED["packets.tether"])
+
+
+def _round_length(kernel: Array) -> int:
+    """What the data say of missing pixels spreads as by diffusion, in a time that grows with the kernel's variance."""
+    variance = max(np.cov(np.arange(len(mass)), aweights=mass, ddof=0) for mass in profiles(kernel))
+    return min(_SHORTEST_ROUND + round(float(variance) / 2), _LONGEST_ROUND)
 
 
 def _observe(
@@ -109,44 +122,3 @@ def _local_noise(reading: Reading, grid: Grid, request: Request, chosen: Calibra
         return np.ones((reading.light.shape[-1], *grid.shape), request.dtype)
     variance: Array = np.square(np.moveaxis(reading.noise, -1, 0) / chosen.units.scale).astype(request.dtype)
     return noise_in_result(grid.extend(variance), request.kernel, chosen.units.rotation)
-
-
-def _weigh_by_pilot(lasso: WaveletLasso, fit: Fit, rule: WeightRule, noise: Array) -> Fit:
-    """Set the weights from the start, run DPPM for a few iterations, and set them again. Returns where it ended.
-
-    The pilot's weights are lighter, to keep the faint detail that the final ones should know of.
-    """
-    _reweight(lasso, fit, rule, noise, FITTED["packets.pilot.top"], FITTED["packets.pilot.floor"])
-    with np.errstate(all="ignore"):
-        *_, fit = Monitor(_PILOT_LENGTH).follow(accelerated(lasso, fit), lambda fit: fit.x)
-    _reweight(lasso, fit, rule, noise, 1.0, 1.0)
-    return Fit(fit.x, fit.g, fit.rr, fit.r)
-
-
-def _reweight(lasso: WaveletLasso, fit: Fit, rule: WeightRule, noise: Array, top: float, floor: float) -> None:
-    """Light weights where the coefficients are large, and heavy ones where they are small."""
-    transform = lasso.term.transform
-    real, (channels, lines, bands, n) = transform.dtype, transform.layout
-    x, g, w = map(transform.bands, (fit.x, fit.g, lasso.w))
-    size = transform.bands(lasso.work)[0]
-    around = neighbouring_lines(transform.shape, np.arange(-1, 2))
-    mixing = np.ascontiguousarray(rule.mixing / (3 * around.shape[1]), real)
-    centre = transform.packets.reach // 2  # of a coefficient's pixels
-    noise = np.roll(noise, -centre, range(1, noise.ndim)).reshape(channels, lines, n)
-    root = np.sqrt(transform.mu)  # The unknowns are √μ c.
-    tops, floors, least = (each.astype(real) for each in (top * rule.top / root, floor * rule.floor, rule.least / root))
-    rows = tuple(range(0, bands * padded(n), padded(n)))
-
-    for k in range(channels):
-        factors = (rule.shares[k][:, None] / root).astype(real)
-        constants = real(0), mixing, real(FITTED["packets.own"]), tops[k], floors[k], least[k]
-
-        def measure(strip: tuple[int, int], factors: Array = factors) -> None:
-            _loops.magnitudes(*strip, x, g, factors, real(FITTED["packets.hidden"]), size)
-
-        def weigh(strip: tuple[int, int], k: int = k, constants: object = constants) -> None:
-            room = aligned([n + 2], real), aligned([bands, padded(n)], real), rows
-            _loops.reweight(*strip, size, around, noise[k], constants, room, w[k])
-
-        transform.team.map(measure, transform.strips)
-        transform.team.map(weigh, transform.strips)

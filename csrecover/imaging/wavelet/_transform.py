@@ -67,7 +67,7 @@ class Transform:
         self.analysing(image, lambda k, sums, *common: _loops.analyse(*common, rows[k]))
 
     def synthesise(self, vector: Array) -> Array:
-        rows = self.rows(vector)
+        rows = self.rows(vector.astype(self.dtype, copy=False))
         return self.synthesising(lambda k, sums, *common: _loops.synthesise(*common, rows[k]))[0]
 
     def analysing(self, image: Array, loop: Callable[..., None]) -> Array:

@@ -48,10 +48,13 @@ Examples:
 @click.option("--wavelet", metavar="NAME", help="haar, or a db, sym or coif wavelet such as db2.")
 @click.option("--levels", type=int, metavar="N", help="The depth of the wavelet transform.")
 @click.option(
-    "--method", type=option.IMAGE_METHODS, help="The last four need --model wavelet or synthesis.  [default: dppm]"
+    "--method", type=option.METHODS, help="All but the first two need --model wavelet or synthesis.  [default: dppm]"
 )
 @option.number("--tol", "Stop at this residual or, for the wavelet and synthesis models, this gap.")
+@option.stop
 @option.max_iter
+@option.continuation
+@click.option("--x0", metavar="FILE", help="An image to start from.")
 @option.workers
 @click.option("--tile", type=int, metavar="N", help="Side of a tile.  [default: large images are tiled]")
 @click.option("--format", "suffix", metavar="SUFFIX", help="Format of the results in a folder.  [default: the input's]")
@@ -83,7 +86,7 @@ def deblur(images: tuple[str, ...], scheduler: str | None, csv_path: Path | None
         kernel_folder=_as_folder("--save-psf", kernel, len(images)),
         reference=reference,
     )
-    inputs = [*images, options["psf"], options["psf_start"], options["mask"], *places.references()]
+    inputs = [*images, options["psf"], options["psf_start"], options["mask"], options["x0"], *places.references()]
     outputs = Outputs(inputs, options.pop("overwrite"))
     plan = Plan.of(places, outputs, options)
     records: list[Record] = []

@@ -10,18 +10,11 @@ from . import _options as option
 def load_problem(matrix: str, data: str, reference: str | None, options: dict[str, Any]) -> tuple[Any, Any, Any]:
     """A, b and the true x. In `options`, the names of files are replaced by their arrays."""
     from .._checks import finite_array
-    from ..files._formats import by_suffix
-    from ..files._read import load, load_dense, split_name
+    from ..files._read import load_dense
 
     hints = option.table_hints(options)
     A, b = load_equations(matrix, data, hints)
-    for name in ("weights", "x0", "groups"):
-        if isinstance(options.get(name), str):
-            options[name] = load_dense(options[name], **hints).flattened()
-    if options["basis"] is not None and (
-        split_name(options["basis"])[0].is_file() or by_suffix(Path(options["basis"]))
-    ):
-        options["basis"] = load(options["basis"], **hints).array
+    load_options(options, hints)
     if reference is None:
         return A, b, None
     truth = finite_array(reference, load_dense(reference, **hints).flattened(), allow_complex=True)
@@ -29,6 +22,20 @@ def load_problem(matrix: str, data: str, reference: str | None, options: dict[st
     if truth.shape != shape and (truth.size != math.prod(shape) or min(truth.ndim, len(shape)) > 1):
         raise ValueError(f"{reference}: the reference has shape {truth.shape}, and x will have shape {shape}")
     return A, b, truth.reshape(shape)
+
+
+def load_options(options: dict[str, Any], hints: dict[str, Any]) -> None:
+    """Replace the names of files by their arrays."""
+    from ..files._formats import by_suffix
+    from ..files._read import load, load_dense, split_name
+
+    for name in ("weights", "x0", "groups"):
+        if isinstance(options.get(name), str):
+            options[name] = load_dense(options[name], **hints).flattened()
+    if options["basis"] is not None and (
+        split_name(options["basis"])[0].is_file() or by_suffix(Path(options["basis"]))
+    ):
+        options["basis"] = load(options["basis"], **hints).array
 
 
 def load_equations(matrix: str, data: str, hints: dict[str, Any]) -> tuple[Any, Any]:

@@ -83,6 +83,12 @@ class Plan:
             arguments["alpha"] = None  # The same choice, but `deblur` checks it: writers call any fourth channel alpha.
         arguments["photo"] = scene.as_photo(name, arguments["photo"])
         arguments["mosaic"] = scene.mosaic
+        if "x0" in arguments:
+            if scene.mosaic:
+                raise _mosaic.refusal("--x0 cannot be given for a colour mosaic")
+            start = scene.image.astype(float)  # for its alpha
+            scene.colours(start)[...] = Reference.load(arguments["x0"], scene, None, self.hints, "start").image
+            arguments["x0"] = start
         holes = None
         if "mask" in arguments:
             arguments["mask"] = scene.arranged(arguments["mask"])

@@ -3,7 +3,7 @@
 import math
 import re
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from ..imaging._input import check_kernels
 _USAGE = {"gaussian": "gaussian:1.6", "box": "box:9", "disk": "disk:4", "motion": "motion:15,30"}
 _MOST_NUMBERS = {"gaussian": 3, "box": 3, "disk": 1, "motion": 2}
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.ASCII | re.IGNORECASE)
+_SIZE = re.compile(r"size *= *(\d{1,9}(x\d{1,9}){0,2})", re.ASCII)
 _MAX_ENTRIES = psf._MAX_ENTRIES
 
 
@@ -27,6 +28,7 @@ class Kernel:
     family: str = ""
     numbers: tuple[float, ...] = ()
     per_channel: bool = False
+    size: tuple[int, ...] = ()  # of a Gaussian: one width for all axes, or one for each
 
     def of(self, ndim: int) -> Array:
         """The kernel, with `ndim` axes if it is free to choose."""
@@ -37,12 +39,14 @@ class Kernel:
                 else self.array
             )
         free = self.family in ("gaussian", "box") and len(self.numbers) == 1
-        return _made(self.family, self.numbers, min(ndim, 3) if free else None)
+        return _made(self.family, self.numbers, self.size, min(ndim, 3) if free else None)
 
 
 @lru_cache(maxsize=1)  # The largest kernels take a second to make, and each is asked for several times.
-def _made(family: str, numbers: tuple[float, ...], ndim: int | None) -> Array:
+def _made(family: str, numbers: tuple[float, ...], size: tuple[int, ...], ndim: int | None) -> Array:
     make = getattr(psf, family)
+    if size:
+        make = partial(make, size=size if len(size) > 1 else size[0])
     if ndim is not None:
         return make(numbers[0], ndim=ndim)
     return make(*numbers) if family in ("disk", "motion") else make(numbers)
@@ -56,9 +60,15 @@ def parse(text: str) -> Kernel:
     if family not in _USAGE:
         raise ValueError(f"--psf {text!r} is neither a file nor a blur such as {', '.join(_USAGE.values())}")
     words = [word.strip() for word in rest.split(",")]
+    size = _SIZE.fullmatch(words[-1]) if family == "gaussian" and len(words) > 1 else None
+    if size:
+        words.pop()
     if len(words) > _MOST_NUMBERS[family] or not all(map(_NUMBER.fullmatch, words)):
-        raise ValueError(f"--psf {text!r} should look like {_USAGE[family]}")
-    kernel = Kernel(family=family, numbers=tuple(map(float, words)))
+        raise ValueError(
+            f"--psf {text!r} should look like {_USAGE[family]}" + " or gaussian:4,size=9" * (family == "gaussian")
+        )
+    widths = tuple(map(int, size[1].split("x"))) if size else ()
+    kernel = Kernel(family=family, numbers=tuple(map(float, words)), size=widths)
     try:
         kernel.of(1)  # The cheapest kernel that checks the numbers
     except (ValueError, TypeError) as error:

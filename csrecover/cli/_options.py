@@ -9,8 +9,8 @@ import click
 
 Decorator = Callable[[Any], Any]
 
-METHODS = click.Choice(["dppm", "dppm-plain", "dppm-paper", "spg", "fista"])
-IMAGE_METHODS = click.Choice(["dppm", "dppm-plain", "dppm-orthant", "dppm-paper", "spg", "fista"])
+# The names in the library's table of methods, spelt out so that --help need not import it.
+METHODS = click.Choice(["dppm", "dppm-plain", "dppm-orthant", "dppm-paper", "sgp", "mdyp", "spg", "fista"])
 BOUNDARIES = click.Choice(["unknown", "periodic", "reflect"])
 PATH = click.Path(path_type=Path, readable=False)
 
@@ -35,6 +35,10 @@ def flag(name: str, text: str) -> Decorator:
 def given(options: dict[str, Any]) -> dict[str, Any]:
     """Without the options that were left out, so that the library's own defaults hold."""
     return {name: value for name, value in options.items() if value is not None}
+
+
+def words(text: str | None) -> list[str] | None:
+    return None if text is None else text.replace(",", " ").split()
 
 
 def table_hints(options: dict[str, Any]) -> dict[str, Any]:
@@ -78,6 +82,17 @@ progress = click.option(
     "--progress/--no-progress", default=None, help="Show a progress bar.  [default: on long runs in a terminal]"
 )
 csv_report = click.option("--csv", "csv_path", type=PATH, metavar="FILE", help="Also save the report as a CSV table.")
+latex_report = click.option("--latex", type=PATH, metavar="FILE", help="Also save the printed table as LaTeX.")
+stop = click.option(
+    "--stop",
+    type=click.Choice(["gap", "objective", "step", "residual"]),
+    help="What --tol bounds: the gap, the relative change of the objective or the iterate, or ||F||.  [default: gap]",
+)
+continuation = click.option(
+    "--continuation/--no-continuation",
+    default=None,
+    help="Whether the weight is lowered by stages.  [default: for a signal, and not for an image]",
+)
 shape = click.option(
     "--shape", metavar="ROWS,COLS", callback=_shape, help="x is an image of this shape, row after row."
 )
@@ -90,7 +105,7 @@ tables = together(
     click.option("--header/--no-header", default=None, help="Whether text tables start with a row of labels."),
     click.option("--index/--no-index", default=None, help="Whether text tables start with a column of labels."),
 )
-psf_help = "The blur: a file, or gaussian:SIGMA, box:SIZE, disk:RADIUS or motion:LENGTH,DEGREES, in pixels."
+psf_help = "The blur: a file, or gaussian:SIGMA[,size=N], box:SIZE, disk:RADIUS or motion:LENGTH,DEGREES, in pixels."
 psf = click.option("--psf", required=True, metavar="PSF", help=psf_help)
 psf_or_auto = click.option("--psf", required=True, metavar="PSF", help=f"{psf_help} Or auto[:SIZE], to estimate it.")
 measured_psf = together(

@@ -1,7 +1,5 @@
 """The files that a command writes. All are claimed before the work starts, so that a refusal costs no time."""
 
-import csv
-import io
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext, suppress
 from functools import cached_property
@@ -62,23 +60,19 @@ class Outputs:
             figure.savefig(stream, format=path.suffix[1:].lower(), dpi=150)
 
     def save_csv(self, path: Path, records: Sequence[Record]) -> None:
+        from ..files._records import write_records
+
+        rows = [
+            {key: value.replace("×", "x") if key in _WITH_SHAPES else value for key, value in plain(record).items()}
+            for record in records
+        ]
+        write_records(path, rows, self.overwrite)
+
+    def save_text(self, path: Path, text: str) -> None:
         from ..files._output import replacing
 
-        text = io.StringIO()
-        writer = csv.DictWriter(text, list(dict.fromkeys(key for record in records for key in record)))
-        writer.writeheader()
-        writer.writerows({key: _cell(key, value) for key, value in plain(record).items()} for record in records)
-        encoding = "ascii" if text.getvalue().isascii() else "utf-8-sig"  # Excel knows UTF-8 only by its mark.
         with replacing(path, self.overwrite) as stream:
-            stream.write(text.getvalue().encode(encoding, errors="replace"))
-
-
-def _cell(key: str, value: Any) -> Any:
-    """A spreadsheet would run a file name such as =1+1.png as a formula. An apostrophe keeps it text."""
-    if key in _WITH_SHAPES:
-        value = value.replace("×", "x")
-    formula = isinstance(value, str) and (value.lstrip().startswith(tuple("=+-@")) or value.startswith(("\t", "\r")))
-    return f"'{value}" if formula else value
+            stream.write(text.encode())
 
 
 @contextmanager

@@ -12,11 +12,12 @@ import click
 
 from .. import ConvergenceWarning, __version__
 from ._blur import blur
+from ._compare import compare
 from ._deblur import deblur
 from ._reconstruct import reconstruct
 from ._recover import recover
 from ._report import BAD_INPUT, INPUT_ERRORS, complain, describe
-from ._studies import compare, demo, paper
+from ._studies import demo, paper
 
 _INTERRUPTED = 130
 

@@ -41,8 +41,10 @@ Examples:
 @option.flag("--real", "Keep x real although the matrix or the data are complex.")
 @option.flag("--debias", "Refit the nonzero entries by least squares.")
 @click.option("--method", type=option.METHODS, help="[default: dppm]")
-@option.number("--tol", "Stop at this relative duality gap.  [default: 1e-6]")
+@option.number("--tol", "Stop at this relative duality gap, or by the rule of --stop.  [default: 1e-6]")
+@option.stop
 @option.max_iter
+@option.continuation
 @option.workers
 @click.option("--x0", metavar="FILE", help="Coefficients to start from.")
 @option.tables

@@ -22,14 +22,16 @@ class Reference:
     scale: float
 
     @classmethod
-    def load(cls, name: str, scene: Scene, peak: float | None, hints: dict[str, Any]) -> "Reference":
+    def load(
+        cls, name: str, scene: Scene, peak: float | None, hints: dict[str, Any], role: str = "reference"
+    ) -> "Reference":
         contents = load_dense(name, **hints)
         if contents.intensities is not None and not scene.contents.channels:
             contents = contents.intensities
         stored = scene.colours(scene.arranged(contents.flattened(), contents.axes))
         observed = scene.colours(scene.image)
         if stored.shape != observed.shape:
-            raise ValueError(f"{name}: the reference is {sides(stored.shape)} and the image {sides(observed.shape)}")
+            raise ValueError(f"{name}: the {role} is {sides(stored.shape)} and the image {sides(observed.shape)}")
         truth, scale, white = finite_array(name, stored), 1.0, contents.white or metrics.peak(stored)
         differ = stored.dtype != observed.dtype or contents.white != scene.contents.white
         if differ and truth.mean():  # A blur keeps the mean, so the means reveal the units.

@@ -41,6 +41,6 @@ class StoppingRule:
             self.value = float(now)
         elif self._last is not None:
             change, size = float(np.linalg.norm(now - self._last)), float(np.linalg.norm(self._last))
-            self.value = change / size if size else math.inf
+            self.value = change / size if size else math.inf if change else 0.0
         self._last = now
         return self.met

@@ -88,7 +88,7 @@ def recover(
         The most iterations for each right-hand side; 20,000 by default.
     x0 : array_like, optional
         Coefficients to start from, such as an earlier result's `coef`. Used with `lam`, `residual` and `radius`.
-        A start that is worse than 0 is dropped, unless `lam` comes with another `stop` or ``continuation=False``.
+        A start with over 100 times the objective of 0 is dropped, unless `stop` or ``continuation=False`` is given.
     callback : callable, optional
         Called with x after each iteration. It stops the run by returning True or raising StopIteration.
     progress : bool, optional

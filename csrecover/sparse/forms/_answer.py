@@ -9,6 +9,7 @@ import numpy as np
 from ..._checks import Array
 from ...monotone import Method, Monitor, StoppingRule
 from .._problem import Problem
+from ..lasso._data_term import Fit
 from ..methods._solver import Solver
 from ._radius import solve_within
 from ._refit import Refitter
@@ -16,6 +17,7 @@ from .bound import solve_bounded
 from .estimate import Spread, estimate
 
 MAX_ITER = 20_000
+_USELESS = 100  # times the objective at 0. The usual start Aᴴb stays below that if A is scaled as usual.
 
 
 @dataclass(frozen=True)
@@ -87,10 +89,9 @@ def answer(
             fit, lam, coef, note, doubt = estimate(solver, zero, noise, tol, spread)
         else:
             lam = request.lam / scale
-            # A start that is no better than 0 is dropped, so that a large lam gives x = 0 exactly. A run that is
-            # set up as in a paper keeps the start that it was given.
-            if start is not zero and rule is None and request.continuation:
-                start = min(zero, start, key=lambda point: solver.lasso.certify(point, lam).objective)
+            # A run that is set up as in a paper keeps the start that it was given, however bad.
+            if start is not zero and rule is None and request.continuation and _is_useless(solver, start, zero, lam):
+                start = zero
             start = solver.thinned(start, zero, lam)
             fit = solver.finish(start, lam, tol) if rule is None else solver.until(start, lam, rule)
         objective, gap = solver.observe(fit, lam)[:2]
@@ -111,6 +112,12 @@ def answer(
     history["objective"] = history["objective"] * unit
     coef = problem.coefficients(coef) * scale
     return Answer(coef, lam * scale, objective * unit, gap, success, message, history, note, doubt)
+
+
+def _is_useless(solver: Solver, start: Fit, zero: Fit, lam: float) -> bool:
+    """Whether 0 is the exact answer, or `start` is so far out that the way back would take longer than the rest."""
+    at_start, at_zero = (solver.lasso.certify(point, lam) for point in (start, zero))
+    return at_zero.gap == 0 or not at_start.objective <= _USELESS * at_zero.objective
 
 
 def shortfall(solver: Solver, method: Method, gap: float, tol: float, complaint: str = "") -> str:

@@ -81,6 +81,32 @@ def cases(seed, side):
     yield blurred("the classic test", "camera", side, cs.psf.gaussian(4, size=9), 1e-3, 1e-5, "haar", "reflect")
 
 
+def random_cases(seed, count):
+    """Small problems of other kinds than those above, a quarter of them blurs."""
+    rng = np.random.default_rng(seed)
+    for k in range(count):
+        if k % 4 == 3:
+            width, noise = rng.uniform(1, 4), 10 ** rng.uniform(-2.7, -1.7)
+            kernels = cs.psf.disk(width), cs.psf.motion(4 * width, rng.uniform(0, 180)), cs.psf.gaussian(0.6 * width)
+            picture, wavelet = rng.choice(["clock", "text", "phantom", "hubble_deep_field"]), ("haar", "db2", "sym4")
+            lam = noise * 10 ** rng.uniform(-1.3, -0.3)
+            yield blurred(f"blurred {picture}", str(picture), 64, kernels[k % 3], noise, lam, str(rng.choice(wavelet)))
+            continue
+        n = rng.choice([200, 500, 1000])
+        m = round(n * rng.choice([0.15, 0.3, 0.5, 0.8, 1.5]))
+        kind = rng.choice(["signs", "uneven columns", "orthonormal rows, from Aᵀb", "deconvolution"])
+        if kind == "deconvolution":
+            A = np.exp(-0.5 * (np.subtract.outer(np.arange(n), np.arange(n)) / rng.uniform(1, 3)) ** 2)
+        elif kind == "signs":
+            A = rng.choice([-1.0, 1.0], (m, n))
+        elif kind == "uneven columns":
+            A = rng.standard_normal((m, n)) * rng.uniform(0.3, 1, n)
+        else:
+            A = np.linalg.qr(rng.standard_normal((n, min(m, n - 1))))[0].T
+        problem = problems.with_spikes(A, max(2, round(min(m, n) * rng.uniform(0.03, 0.25))), rng)
+        yield signal(f"{kind}, {len(A)}×{n}", problem, 10 ** rng.uniform(-2.5, -0.7), "Aᵀb" in kind)
+
+
 def products(steps, least):
     """From pairs (products, objective), the products to each level; infinite if it is not reached."""
     found = np.full(len(LEVELS), np.inf)
@@ -114,19 +140,21 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, default=0, help="for the signals")
     parser.add_argument("--side", type=int, default=256, help="of the pictures")
+    parser.add_argument("--random", type=int, metavar="N", help="so many small random problems instead")
     options = parser.parse_args()
     warnings.simplefilter("ignore", cs.ConvergenceWarning)
     print(
         "| problem |", " | ".join(f"{method}, {level:g}" for method in ("FISTA", "SPG") for level in LEVELS), "| DPPM |"
     )
-    worst = 0.0
-    for case in cases(options.seed, options.side):
+    ratios = []
+    for case in random_cases(options.seed, options.random) if options.random else cases(options.seed, options.side):
         pairs = [pair for method in ("fista", "spg") for pair in zip(*race(case, method), strict=True)]
         cells = (" / ".join(f"{count:.0f}" if count < np.inf else f"> {MOST}" for count in pair) for pair in pairs)
         dppm = ", ".join(f"{count:.0f}" for count in our_products(run(case, "dppm-orthant"), case))
         print(f"| {case.name} |", " | ".join(cells), f"| {dppm} |", flush=True)
-        worst = max(worst, *(ours / plain for ours, plain in pairs if plain < np.inf))
-    print(f"at worst, ours need {worst:.2f} of the plain method's products")
+        ratios += [ours / plain for ours, plain in pairs if 0 < plain < np.inf]
+    print(f"ours over the plain method's products: median {np.median(ratios):.2f}, at most {max(ratios):.2f},", end=" ")
+    print(f"above 1.1 in {np.sum(np.greater(ratios, 1.1))} of {len(ratios)}")
 
 
 if __name__ == "__main__":

@@ -70,7 +70,7 @@ def comparison(
     for axes in panels[1:]:
         axes.set_ylabel("")
     canvas.legend(*panels[0].get_legend_handles_labels(), loc="outside right center", frameon=False)
-    canvas.suptitle(title)
+    canvas.suptitle(title, wrap=True)
     if note:
         canvas.supxlabel(note, x=0.01, ha="left", fontsize="medium", linespacing=1.4)
     return canvas

@@ -6,6 +6,8 @@ from collections.abc import Iterator
 from ..lasso._data_term import Fit, dot
 from ..lasso._lasso import Lasso
 
+_GROWTH = 1.01  # of the step in each iteration: on a sparse support the curvature is less than at the start
+
 
 def fista(lasso: Lasso, fit: Fit) -> Iterator[Fit]:
     """One product pair an iteration: the extrapolated gradient is a combination of known ones.
@@ -21,6 +23,7 @@ def fista(lasso: Lasso, fit: Fit) -> Iterator[Fit]:
         last = fit.x - before.x
         g = lasso.smooth(fit).g
         y, g = fit.x + momentum * last, g + momentum * (g - lasso.smooth(before).g)
+        lasso.gamma *= _GROWTH
         drift = momentum * (fit.r - before.r)
         while True:
             x = lasso.penalty.shrink(y, g, lasso.lam, lasso.gamma)

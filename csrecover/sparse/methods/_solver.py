@@ -29,7 +29,8 @@ _ITERATIONS: dict[str, Iteration] = {"dppm": accelerated, "dppm-orthant": accele
 
 # Continuation: the methods work at FALL · max |g|/w for as long as that is above the lam asked for.
 FALL = 0.5
-_COLD, _ROUGH = 0.5, 0.1  # gaps: above which a dense start says little of the answer, and which ends its first stage
+_DRAINING = 6  # steps, which is about what continuation from the top takes
+_ROUGH = 0.3  # the gap that ends the first stage from a dense start
 _SOLVED = 1e-14  # A gap that is all rounding. No step is left by which another stopping rule could judge the point.
 
 
@@ -132,10 +133,15 @@ class Solver:
 
         Its gradient is small however far it is from the answer, so that stage is taken from the fit at x = 0.
         """
-        if np.count_nonzero(fit.x) <= fit.r.size or self.observe(fit, lam).gap <= _COLD:
+        sizes, spare = np.abs(fit.x), fit.x.size - fit.r.size
+        if not self.fall or np.count_nonzero(sizes) <= fit.r.size:
             return fit
-        self.lasso.lam = stage = self.fall * self.lasso.certify(zero, lam).ratio
-        if stage > lam > 0:
+        self.observe(fit, lam)
+        top = self.lasso.certify(zero, lam).ratio
+        # About top / lam steps would shrink the largest entry to 0. So many would leave no more entries than rows:
+        steps = top / lam * np.partition(sizes, spare - 1)[spare - 1] / sizes.max() if lam else 0.0
+        if steps > _DRAINING:
+            self.lasso.lam = stage = self.fall * top
             for fit in self._iterates(fit):  # noqa: B020
                 self.observe(fit, lam)
                 if self.lasso.certify(fit, stage).gap <= _ROUGH:

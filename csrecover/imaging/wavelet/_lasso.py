@@ -25,6 +25,7 @@ from . import _loops
 from ._data_term import WaveletTerm
 
 _TINY = 1e-12  # of the noise. An entry that only ever shrinks would end as a denormal number, which is slow.
+_FEW = 16  # In a step, fewer than one entry in so many changes its sign, as a rule.
 
 
 @dataclass(slots=True)
@@ -104,6 +105,8 @@ class SweptPasses(Passes):
         super().__init__(lasso)
         self._transform = lasso.term.transform
         self._real = self._transform.dtype
+        self._rounding = 4 * np.finfo(self._real).eps
+        self._lists = np.empty((2, LANES + self._transform.size // _FEW), self._real)  # of crossings; it may grow
         self._free = slice(self._transform.size, None)
 
     def start(self, fit: Fit) -> float:
@@ -120,13 +123,13 @@ class SweptPasses(Passes):
 
     def conjugate(self, fit: Fit, d: Array, beta: float) -> tuple[Array, float]:
         self._beta, self._rate = beta, 1 / self.lasso.gamma
-        numbers = self._numbers(0, 1, self.lasso.lam, self._rate, beta)
+        numbers = self._numbers(0, self.lasso.lam, self._rate, beta)
         channels, free = self._vectors(fit, d)
         self._synthesis, sums = self._transform.synthesising(
             lambda k, sums, *common: _loops.direct(*common, channels[k], numbers, sums)
         )
         _loops.direct_row(*free, numbers, sums[0])
-        fd, self._dd, self._gd, self._slope, self._falling = sums.sum(axis=0)[:5].tolist()
+        fd, self._dd, self._gd, self._slope, self._kink = sums.sum(axis=0)[:5].tolist()
         return d, fd
 
     def curvature(self, d: Array) -> float:
@@ -139,16 +142,16 @@ class SweptPasses(Passes):
     def search(self, fit: Fit, d: Array, curvature: float) -> tuple[float, float]:
         if not self._slope < 0:
             return 0.0, 0.0
-        smooth = -self._slope / curvature
-        at, jump = np.empty((2, round(self._falling)), self._real)
-        count = _loops.crossings(
-            fit.x, self.lasso.w, d, *self._numbers(smooth, 2 * self.lasso.lam / curvature), at, jump
-        )
-        return root_past_jumps(smooth, at, jump, count), smooth
+        smooth, gamma, factor = -self._slope / curvature, self.lasso.gamma, 2 * self.lasso.lam / curvature
+        numbers = self._numbers(smooth, gamma, self._rounding, factor)
+        while (count := _loops.crossings(fit.x, self.lasso.w, d, numbers, *self._lists)) > len(self._lists[0]) - LANES:
+            self._lists = np.empty((2, count + count // 8 + LANES), self._real)
+        at, jump = self._lists
+        at[count], jump[count] = gamma, factor * self._kink  # The many entries headed for zero reach it together.
+        return root_past_jumps(smooth, at, jump, count + (gamma < smooth)), smooth
 
     def advance(self, fit: Fit, d: Array, alpha: float) -> Fit:
-        rounding = 4 * np.finfo(self._real).eps
-        numbers = self._numbers(0, rounding, _TINY, self.lasso.lam, self._rate, 1 / self.lasso.gamma, alpha)
+        numbers = self._numbers(0, self._rounding, _TINY, self.lasso.lam, self._rate, 1 / self.lasso.gamma, alpha)
         channels, free = self._vectors(fit, d)
         sums = self._transform.analysing(
             self._change, lambda k, sums, *common: _loops.advance(*common, channels[k], numbers, sums)

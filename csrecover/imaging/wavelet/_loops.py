@@ -91,24 +91,23 @@ def residual(x: Any, g: Any, threshold: Any, rate: Any) -> Any:
 def direct_row(x: Array, g: Array, w: Array, d: Array, numbers: Any, sums: Array) -> None:
     """d ← −f + β d, or the way to zero where the step γ along that would not stay on the side of x − γ f.
 
-    It adds to `sums`: ⟨f, d⟩, ‖d‖², ⟨g, d⟩, the objective's slope along d, and how many entries d takes towards zero.
+    It adds to `sums`: ⟨f, d⟩, ‖d‖², ⟨g, d⟩, the objective's slope along d, and Σ w|d| over those ways to zero.
     """
-    zero, one, lam, rate, beta = numbers
-    fd = dd = gd = slope = falling = zero
+    zero, lam, rate, beta = numbers
+    fd = dd = gd = slope = kink = zero
     for i in range(uintp(len(x))):
         xi, gi, threshold = x[i], g[i], lam * w[i]
         f, whole = residual(xi, gi, threshold, rate), xi * rate
         back = f - beta * d[i]
         stays = ((f < whole) & (back < whole)) | ((f > whole) & (back > whole))  # A product would not round to 0.
         di = -back if stays else -whole
-        falls = xi * di < zero
         fd += f * di
         dd += di * di
         gd += gi * di
-        slope += gi * di + (-threshold if falls else threshold) * abs(di)
-        falling += one if falls else zero
+        slope += gi * di + (-threshold if xi * di < zero else threshold) * abs(di)
+        kink += zero if stays else w[i] * abs(di)
         d[i] = di
-    for k, total in enumerate((fd, dd, gd, slope, falling)):
+    for k, total in enumerate((fd, dd, gd, slope, kink)):
         sums[k] += total
 
 
@@ -124,17 +123,22 @@ def direct(
 
 
 @compiled_in_place
-def crossings(x: Array, w: Array, d: Array, reach: Any, factor: Any, at: Array, jump: Array) -> int:
-    """List the α < `reach` at which entries of x + α d cross zero, each with `factor` · w |d|. Returns how many."""
-    count, whole = 0, len(x) // LANES * LANES
+def crossings(x: Array, w: Array, d: Array, numbers: Any, at: Array, jump: Array) -> int:
+    """List the α < `reach` at which entries of x + α d cross zero, each with `factor` · w |d|. Returns how many.
+
+    Those that do so at γ, to `rounding`, are left out. Once the lists have less than a vector to spare, it only counts.
+    """
+    reach, gamma, rounding, factor = numbers
+    count, room, whole = 0, len(at) - LANES, len(x) // LANES * LANES
     for i in range(0, whole, LANES):
-        xi, di = load(x, i), load(d, i)
-        beyond = xi * (xi + reach * di)
-        store_negative(at, count, (0 - xi) / di, beyond)
-        count += store_negative(jump, count, factor * load(w, i) * greatest(di, 0 - di), beyond)
+        xi, di, place = load(x, i), load(d, i), min(count, room)
+        left = xi + gamma * di
+        listed = greatest(xi * (xi + reach * di), rounding * rounding * xi * xi - left * left)
+        store_negative(at, place, (0 - xi) / di, listed)
+        count += store_negative(jump, place, factor * load(w, i) * greatest(di, 0 - di), listed)
     for i in range(whole, len(x)):
-        if x[i] * (x[i] + reach * d[i]) < 0:
-            at[count], jump[count] = -x[i] / d[i], factor * w[i] * abs(d[i])
+        if x[i] * (x[i] + reach * d[i]) < 0 and abs(x[i] + gamma * d[i]) > rounding * abs(x[i]):
+            at[min(count, room)], jump[min(count, room)] = -x[i] / d[i], factor * w[i] * abs(d[i])
             count += 1
     return count
 

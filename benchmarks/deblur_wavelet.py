@@ -132,21 +132,20 @@ def _published_spg(lasso, x, memory=10):
 
 
 def _greedy_fista(lasso, x):
-    """FISTA with a momentum of 1, a gradient restart and a long step, which shrinks if the moves grow."""
-    step, first, ahead = 1.3, None, x
+    """FISTA with a momentum of 1 and a gradient restart. Its step is 1/‖A‖² on the coefficients."""
+    ahead = x
     while True:
         yield x
-        moved = ahead - step * lasso.term.at(ahead).g
-        following = moved - np.clip(moved, -step * lasso.w, step * lasso.w)
+        moved = ahead - lasso.term.at(ahead).g
+        following = moved - np.clip(moved, -lasso.w, lasso.w)
         move = following - x
-        first = first or linalg.norm(move)
-        step = max(0.96 * step, 1.0) if linalg.norm(move) > 1.1 * first else step
         x, ahead = following, following if (ahead - following) @ move > 0 else following + move
 
 
 def _told_the_support(lasso, x):
     """Conjugate gradients on the final support, with its signs. No method that must find them can expect to beat it."""
-    *_, end = itertools.islice(accelerated(lasso, lasso.term.at(x.copy())), 150)
+    with np.errstate(over="ignore"):  # It runs on after it has converged.
+        *_, end = itertools.islice(accelerated(lasso, lasso.term.at(x.copy())), 150)
     solution = lasso.step(end, 1.0, 1.0)
     free = (solution != 0) | (lasso.w == 0)
     x = x * free

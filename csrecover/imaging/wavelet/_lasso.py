@@ -1,8 +1,8 @@
 """The wavelet model's lasso, with the passes of DPPM merged into its transforms.
 
-Its vectors have 15 entries for each pixel, so an iteration waits for memory. One sweep makes the direction and
-synthesises it; another analyses the change of the image, moves x and g, and takes the sums for the next direction and
-for the gap. f is never stored, and x and g are moved in place.
+Its vectors have 15 entries for each pixel, so an iteration waits for memory. One sweep makes the direction,
+synthesises it, and lists the kinks along it for the line search. Another analyses the change of the image, moves x
+and g, and takes the sums for the next direction and for the gap. f is never stored, and x and g are moved in place.
 """
 
 import math
@@ -25,7 +25,8 @@ from . import _loops
 from ._data_term import WaveletTerm
 
 _TINY = 1e-12  # of the noise. An entry that only ever shrinks would end as a denormal number, which is slow.
-_FEW = 16  # In a step, fewer than one entry in so many changes its sign, as a rule.
+# As a rule a step is shorter than so many times the last, and takes fewer than one entry in so many across zero.
+_REACH, _FEW = 1.6, 8
 
 
 @dataclass(slots=True)
@@ -103,14 +104,16 @@ class SweptPasses(Passes):
 
     def __init__(self, lasso: WaveletLasso) -> None:
         super().__init__(lasso)
-        self._transform = lasso.term.transform
-        self._real = self._transform.dtype
+        self._transform = transform = lasso.term.transform
+        self._real = transform.dtype
         self._rounding = 4 * np.finfo(self._real).eps
-        self._lists = np.empty((2, LANES + self._transform.size // _FEW), self._real)  # of crossings; it may grow
-        self._free = slice(self._transform.size, None)
+        self._gaps = slice(transform.size, None)
+        strips = len(transform.strips)
+        self._lists = np.empty((strips, 2, transform.size // (_FEW * strips) + LANES), self._real)  # of crossings
 
     def start(self, fit: Fit) -> float:
-        fit.x, self._lam = fit.x.astype(self._real, copy=False), self.lasso.lam
+        self._lam = self.lasso.lam
+        fit.x = fit.x.astype(self._real, copy=False)
         self.lasso.work.fill(0)
         return -self.conjugate(fit, self.lasso.work, 0.0)[1]
 
@@ -122,18 +125,22 @@ class SweptPasses(Passes):
         return self.conjugate(fit, self.lasso.work, 0.0)[0] if self._beta else self.lasso.work
 
     def conjugate(self, fit: Fit, d: Array, beta: float) -> tuple[Array, float]:
-        self._beta, self._rate = beta, 1 / self.lasso.gamma
-        numbers = self._numbers(0, self.lasso.lam, self._rate, beta)
-        channels, free = self._vectors(fit, d)
-        self._synthesis, sums = self._transform.synthesising(
-            lambda k, sums, *common: _loops.direct(*common, channels[k], numbers, sums)
+        self._beta = beta
+        self._gamma = gamma = self.lasso.gamma
+        numbers = self._numbers(0, self._lam, 1 / gamma, beta), self._numbers(_REACH * gamma, gamma, self._rounding)
+        channels, gaps = self._vectors(fit, d)
+        sums = np.zeros((len(self._lists), 6))
+        outs = [(each, tuple(lists)) for each, lists in zip(sums, self._lists, strict=True)]
+        self._synthesis = self._transform.synthesising(
+            lambda k, strip, *common: _loops.direct(*common, channels[k], numbers, outs[strip])
         )
-        _loops.direct_row(*free, numbers, sums[0])
-        fd, self._dd, self._gd, self._slope, self._kink = sums.sum(axis=0)[:5].tolist()
+        _loops.direct_row(*gaps, numbers[0], sums[0])
+        fd, self._dd, self._gd, self._slope, self._kink = sums[:, :5].sum(axis=0).tolist()
+        self._counts = sums[:, 5].astype(int).tolist()
         return d, fd
 
     def curvature(self, d: Array) -> float:
-        m = d[self._free]
+        m = d[self._gaps]
         self._change, pull = self.lasso.term.response(self._synthesis, m)
         self._explained = m - pull
         self._curvature = self._dd - dot(self._synthesis, self._change) - dot(m, self._explained)
@@ -142,26 +149,38 @@ class SweptPasses(Passes):
     def search(self, fit: Fit, d: Array, curvature: float) -> tuple[float, float]:
         if not self._slope < 0:
             return 0.0, 0.0
-        smooth, gamma, factor = -self._slope / curvature, self.lasso.gamma, 2 * self.lasso.lam / curvature
-        numbers = self._numbers(smooth, gamma, self._rounding, factor)
-        while (count := _loops.crossings(fit.x, self.lasso.w, d, numbers, *self._lists)) > len(self._lists[0]) - LANES:
-            self._lists = np.empty((2, count + count // 8 + LANES), self._real)
-        at, jump = self._lists
-        at[count], jump[count] = gamma, factor * self._kink  # The many entries headed for zero reach it together.
-        return root_past_jumps(smooth, at, jump, count + (gamma < smooth)), smooth
+        smooth, count = -self._slope / curvature, sum(self._counts)
+        if max(self._counts) <= self._lists.shape[2] - LANES:
+            listed = [lists[:, :count] for lists, count in zip(self._lists, self._counts, strict=True)]
+            alpha = self._root(listed, smooth, curvature)
+            if alpha <= _REACH * self._gamma:
+                return alpha, smooth
+        limits = self._numbers(smooth, self._gamma, self._rounding)
+        while True:  # The sweep's lists were too short, or did not reach far enough.
+            lists = np.empty((2, count + count // 2 + LANES), self._real)
+            count = _loops.crossings(fit.x, self.lasso.w, d, limits, tuple(lists), 0)
+            if count <= lists.shape[1] - LANES:
+                return self._root([lists[:, :count]], smooth, curvature), smooth
 
     def advance(self, fit: Fit, d: Array, alpha: float) -> Fit:
-        numbers = self._numbers(0, self._rounding, _TINY, self.lasso.lam, self._rate, 1 / self.lasso.gamma, alpha)
-        channels, free = self._vectors(fit, d)
-        sums = self._transform.analysing(
-            self._change, lambda k, sums, *common: _loops.advance(*common, channels[k], numbers, sums)
+        numbers = self._numbers(0, self._rounding, _TINY, self._lam, 1 / self._gamma, 1 / self.lasso.gamma, alpha)
+        channels, gaps = self._vectors(fit, d)
+        sums = np.zeros((len(self._lists), 6))
+        self._transform.analysing(
+            self._change, lambda k, strip, *common: _loops.advance(*common, channels[k], numbers, sums[strip])
         )
         penalty, gx = sums[:, 3:5].sum(axis=0).tolist()
         ratio = float(sums[:, 5].max())
-        _loops.advance_row(*free, self._explained, numbers, sums[0])
+        _loops.advance_row(*gaps, self._explained, numbers, sums[0])
         self._residual = tuple(sums[:, :3].sum(axis=0).tolist())
         rr = fit.rr + alpha * (2 * self._gd + alpha * self._curvature)
         return SweptFit(fit.x, fit.g, max(rr, 0.0), fit.r, penalty, ratio, gx)
+
+    def _root(self, crossings: list[Array], smooth: float, curvature: float) -> float:
+        """The exact step. The many entries that are headed for zero reach it together, at γ."""
+        at, jump = np.concatenate([*crossings, [[self._gamma], [self._kink]]], axis=1, dtype=self._real)
+        jump *= 2 * self._lam / curvature
+        return root_past_jumps(smooth, at, jump, len(at))
 
     def _numbers(self, *values: Any) -> tuple[Any, ...]:
         return tuple(map(self._real, values))
@@ -169,4 +188,4 @@ class SweptPasses(Passes):
     def _vectors(self, fit: Fit, d: Array) -> tuple[list[tuple[Array, ...]], list[Array]]:
         """x, g, w and d: for each channel, and for the missing pixels."""
         vectors = fit.x, fit.g, self.lasso.w, d
-        return list(zip(*map(self._transform.rows, vectors), strict=True)), [each[self._free] for each in vectors]
+        return list(zip(*map(self._transform.rows, vectors), strict=True)), [each[self._gaps] for each in vectors]

@@ -112,35 +112,37 @@ def direct_row(x: Array, g: Array, w: Array, d: Array, numbers: Any, sums: Array
 
 
 @compiled_in_place
-def direct(
-    start: int, stop: int, bank: Any, scratch: Any, image: Array, vectors: Any, numbers: Any, sums: Array
-) -> None:
-    """`direct_row` on each line. It adds the synthesis of the new d to `image`."""
-    x, g, w, d = vectors
-    for line in range(start, stop):
-        direct_row(x[line], g[line], w[line], d[line], numbers, sums)
-        synthesise_line(d[line], line, bank, scratch, image)
-
-
-@compiled_in_place
-def crossings(x: Array, w: Array, d: Array, numbers: Any, at: Array, jump: Array) -> int:
-    """List the α < `reach` at which entries of x + α d cross zero, each with `factor` · w |d|. Returns how many.
+def crossings(x: Array, w: Array, d: Array, limits: Any, lists: Any, count: int) -> int:
+    """Add to `count` in the `lists` the α < `reach` at which entries of x + α d cross zero, each with its w |d|.
 
     Those that do so at γ, to `rounding`, are left out. Once the lists have less than a vector to spare, it only counts.
     """
-    reach, gamma, rounding, factor = numbers
-    count, room, whole = 0, len(at) - LANES, len(x) // LANES * LANES
+    reach, gamma, rounding = limits
+    at, jump = lists
+    room, whole = len(at) - LANES, len(x) // LANES * LANES
     for i in range(0, whole, LANES):
         xi, di, place = load(x, i), load(d, i), min(count, room)
         left = xi + gamma * di
         listed = greatest(xi * (xi + reach * di), rounding * rounding * xi * xi - left * left)
         store_negative(at, place, (0 - xi) / di, listed)
-        count += store_negative(jump, place, factor * load(w, i) * greatest(di, 0 - di), listed)
+        count += store_negative(jump, place, load(w, i) * greatest(di, 0 - di), listed)
     for i in range(whole, len(x)):
         if x[i] * (x[i] + reach * d[i]) < 0 and abs(x[i] + gamma * d[i]) > rounding * abs(x[i]):
-            at[min(count, room)], jump[min(count, room)] = -x[i] / d[i], factor * w[i] * abs(d[i])
+            at[min(count, room)], jump[min(count, room)] = -x[i] / d[i], w[i] * abs(d[i])
             count += 1
     return count
+
+
+@compiled_in_place
+def direct(start: int, stop: int, bank: Any, scratch: Any, image: Array, vectors: Any, numbers: Any, out: Any) -> None:
+    """`direct_row` on each line. It adds the new d's synthesis to `image`, and counts its `crossings` in sums[5]."""
+    x, g, w, d = vectors
+    of_direction, limits = numbers
+    sums, lists = out
+    for line in range(start, stop):
+        direct_row(x[line], g[line], w[line], d[line], of_direction, sums)
+        sums[5] = crossings(x[line], w[line], d[line], limits, lists, int(sums[5]))
+        synthesise_line(d[line], line, bank, scratch, image)
 
 
 @compiled_in_place

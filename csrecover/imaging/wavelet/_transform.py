@@ -14,7 +14,8 @@ from ..priors._frames import Level, neighbouring_lines
 from ..splitting._threads import Team
 from . import _loops
 
-_SUMS = 8  # the most that a loop adds up
+# It gets the channel, the strip, and the first five arguments of a compiled pass over some lines of those.
+Loop = Callable[..., None]
 
 
 class Transform:
@@ -38,6 +39,7 @@ class Transform:
         places = _places(rows, room), _places(filters, n), _places(filters, lead + room)
         self._banks = [(n, neighbours, across, each, *places) for each in along]
         self._image = aligned((channels, lines, room), dtype)  # Its lines go on periodically past n.
+        self._wraps = [(first, min(n, n + packets.reach - first)) for first in range(n, n + packets.reach, n)]
 
         # A line adds to the lines up to `reach` further along the first axis. Threads take strips of lines and leave
         # out the last ones of each, the seams, so that no two write to the same place.
@@ -64,45 +66,39 @@ class Transform:
 
     def analyse(self, image: Array, out: Array) -> None:
         rows = self.rows(out)
-        self.analysing(image, lambda k, sums, *common: _loops.analyse(*common, rows[k]))
+        self.analysing(image, lambda k, _, *common: _loops.analyse(*common, rows[k]))
 
     def synthesise(self, vector: Array) -> Array:
         rows = self.rows(vector.astype(self.dtype, copy=False))
-        return self.synthesising(lambda k, sums, *common: _loops.synthesise(*common, rows[k]))[0]
+        return self.synthesising(lambda k, _, *common: _loops.synthesise(*common, rows[k]))
 
-    def analysing(self, image: Array, loop: Callable[..., None]) -> Array:
-        """Sweep a `loop` that analyses the lines of this image. Returns the sums of each strip."""
+    def analysing(self, image: Array, loop: Loop) -> None:
+        """Sweep a `loop` that analyses the lines of this image."""
         n, extended = self.shape[-1], self._image
         extended[..., :n] = image.reshape(*self.layout[:2], n)
-        for first in range(n, n + self.packets.reach, n):
-            width = min(n, n + self.packets.reach - first)
+        for first, width in self._wraps:
             extended[..., first : first + width] = extended[..., :width]
-        return self._sweep(loop, 0)
+        self._sweep(loop, 0)
 
-    def synthesising(self, loop: Callable[..., None]) -> tuple[Array, Array]:
-        """Sweep a `loop` that synthesises lines. Returns the image, and the sums of each strip."""
+    def synthesising(self, loop: Loop) -> Array:
+        """Sweep a `loop` that synthesises lines, and return their image."""
         n, extended = self.shape[-1], self._image
         extended.fill(0)
-        sums = self._sweep(loop, self._seam)
+        self._sweep(loop, self._seam)
         image = extended[..., :n].copy()
-        for first in range(n, n + self.packets.reach, n):
-            width = min(n, n + self.packets.reach - first)
+        for first, width in self._wraps:
             image[..., :width] += extended[..., first : first + width]
-        return image.reshape(-1, *self.shape), sums
+        return image.reshape(-1, *self.shape)
 
-    def _sweep(self, loop: Callable[..., None], seam: int) -> Array:
-        """`loop` gets the channel, room for its sums, and the first five arguments of a compiled pass."""
-        sums = np.zeros((len(self.strips), _SUMS))
-
+    def _sweep(self, loop: Loop, seam: int) -> None:
         def run(strip: int, start: int, stop: int) -> None:
             for k, bank in enumerate(self._banks):
-                loop(k, sums[strip], start, stop, bank, self._scratch[strip], self._image[k])
+                loop(k, strip, start, stop, bank, self._scratch[strip], self._image[k])
 
         jobs = [(strip, start, stop - seam) for strip, (start, stop) in enumerate(self.strips)]
         self.team.map(lambda job: run(*job), jobs)
         for strip, _, stop in jobs if seam else ():
             run(strip, stop, stop + seam)
-        return sums
 
 
 def _places(count: int, step: int) -> tuple[int, ...]:

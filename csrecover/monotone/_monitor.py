@@ -5,6 +5,7 @@ import threading
 import time
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from typing import Any, Self, TypeVar
 
 import numpy as np
@@ -78,6 +79,15 @@ class Monitor:
     @property
     def halted(self) -> bool:
         return self.cancelled or self.nit >= self.max_iter
+
+    @contextmanager
+    def allowing(self, iterations: int) -> Iterator[None]:
+        """A stage that counts as halted after at most so many more iterations, and after which the run goes on."""
+        most, self.max_iter = self.max_iter, min(self.max_iter, self.nit + iterations)
+        try:
+            yield
+        finally:
+            self.max_iter = most
 
     def follow(self, states: Iterable[State], estimate: Callable[[State], Array]) -> Iterator[State]:
         """Pass `states` on until the run is halted. The first is the start, and counts as no iteration.

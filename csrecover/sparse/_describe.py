@@ -13,7 +13,7 @@ from ..operators._adjoint import require_adjoint
 from ..operators._base import as_shape
 from ..operators._linear_map import LinearMap, MatrixMap, OperatorMap, as_linear_map, check_data
 from ._composed import Composed, compose, makes_real_of_complex
-from ._joint import JointMap
+from ._joint import JointMap, fewest_snapshots
 from ._problem import Problem
 from ._structure import check_groups, check_weights
 from .lasso._free import Change, change_of_variables
@@ -61,12 +61,17 @@ def describe(
     if free is not None:
         linear = compose(linear, MatrixMap(free.to_user))
         change = free if change is None else Change(change.to_user @ free.to_user, free.to_solver @ change.to_solver)
+    mixing = None
+    if joint and not nonneg:
+        columns, mixing = fewest_snapshots(columns, is_real=linear.matrix is None)
     width = len(columns) if joint and data.ndim == 2 else 0
     if width:
         labels = (np.arange(w.size) if labels is None else labels).repeat(width)
         linear, columns, w = JointMap(linear, width), columns.T.reshape(1, -1), w.repeat(width)
     several = data.ndim == 2 and not joint
-    return Problem(linear, columns, several, W, dims, w, change, bool(nonneg), real, stacked, labels, ridge, width)
+    return Problem(
+        linear, columns, several, W, dims, w, change, bool(nonneg), real, stacked, labels, ridge, width, mixing
+    )
 
 
 def _without_excluded(

@@ -51,3 +51,16 @@ class JointMap(LinearMap):
 def unjoined(A: LinearMap) -> tuple[LinearMap, int]:
     """The map that acts on each right-hand side, and their number."""
     return (A.single, A.width) if isinstance(A, JointMap) else (A, 1)
+
+
+def fewest_snapshots(columns: Array, is_real: bool) -> tuple[Array, Array | None]:
+    """The rows of `columns` as mixtures, with orthonormal coefficients, of no more than b has rows; and the mixing.
+
+    Mixing changes neither ‖AX − B‖ nor the norms of the rows of X, so the joint problem stays the same. It `is_real`
+    for an operator, which may be linear over the reals only.
+    """
+    flat = np.ascontiguousarray(columns).view(float) if is_real else columns
+    if len(flat) <= flat.shape[1]:
+        return columns, None
+    Q, R = np.linalg.qr(flat)
+    return np.ascontiguousarray(R).view(columns.dtype), Q.T

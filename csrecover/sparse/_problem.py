@@ -42,6 +42,12 @@ class Problem:
     groups: Array | None = None  # the group of each of the solver's coefficients, numbered from 0 without gaps
     ridge: float = 0.0
     joint: int = 0  # the columns of b that share a support. A is then a `JointMap`, and they are one right-hand side
+    mixing: Array | None = None  # orthonormal rows that make the user's columns of b, and of x, from those `joint` ones
+
+    @property
+    def snapshots(self) -> int:
+        """The user's columns of b that make up one right-hand side."""
+        return (self.joint or 1) if self.mixing is None else self.mixing.shape[1]
 
     def prepare(self, b: Array, method: Method, monitor: Monitor, many: bool = False) -> tuple[Solver, Fit, float]:
         """A solver for b / scale, its fit at x = 0, and that scale: a power of 2 that keeps squares in range.
@@ -87,6 +93,7 @@ class Problem:
     def coefficients(self, solved: Array) -> Array:
         """The user's coefficients, as a new array; under `joint`, with a column for each of b."""
         solved = solved.reshape(-1, self.joint) if self.joint else solved
+        solved = solved if self.mixing is None else solved @ self.mixing
         return solved.copy() if self.change is None else self.change.to_user @ solved
 
     def signal(self, coef: Array) -> Array:
@@ -98,7 +105,7 @@ class Problem:
         """`x0` as the solver's coefficients, one row for each right-hand side."""
         start = check.finite_array("x0", x0, allow_complex=True)
         n = unjoined(self.A)[0].shape[1] if self.change is None else self.change.to_user.shape[0]
-        count = self.joint or len(self.columns)
+        count = self.snapshots if self.joint else len(self.columns)
         if (self.several or self.joint) and start.ndim > 1 and start.shape[-1] == count and start.shape != self.shape:
             rows = start.reshape(-1, count).T
         else:
@@ -107,6 +114,7 @@ class Problem:
             what = "columns of A" if self.W is None else "coefficients of the basis (pass a result's coef)"
             raise ValueError(f"x0 has shape {start.shape}, but there are {n} {what}")
         rows = rows if self.change is None else (self.change.to_solver @ rows.T).T
+        rows = rows if self.mixing is None else self.mixing.conj() @ rows
         rows = rows.T.reshape(1, -1) if self.joint else rows
         return np.maximum(rows.real, 0) if self.nonneg else rows
 

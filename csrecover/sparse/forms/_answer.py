@@ -12,7 +12,7 @@ from .._problem import Problem
 from ..lasso._data_term import Fit
 from ..methods._solver import Solver
 from ._radius import solve_within
-from ._refit import Refitter
+from ._refit import refit
 from .bound import solve_bounded
 from .estimate import Spread, estimate
 
@@ -86,7 +86,7 @@ def answer(
         if request.lam is None:
             assert spread is not None
             noise = (request.noise or 0.0) / scale / math.sqrt(1 + problem.stacked)
-            fit, lam, coef, note, doubt = estimate(solver, zero, noise, tol, spread)
+            fit, lam, coef, note, doubt = estimate(solver, zero, noise, tol, spread, problem.snapshots)
         else:
             lam = request.lam / scale
             # A run that is set up as in a paper keeps the start that it was given, however bad.
@@ -106,7 +106,7 @@ def answer(
     message = f"converged: {reached}" if success else verdict or shortfall(solver, request.method, gap, tol, complaint)
     coef = fit.x if coef is None else coef
     if request.debias:
-        coef = Refitter(term, problem.nonneg).refit(np.flatnonzero(coef), fit).fit.x
+        coef = refit(term, problem.nonneg, np.flatnonzero(coef), fit.x)
         note = f"refitted by least squares on {np.count_nonzero(coef)} entries"
     history = monitor.history()
     history["objective"] = history["objective"] * unit

@@ -11,7 +11,6 @@ from ..lasso._data_term import Fit
 from ..lasso._lasso import Lasso
 from ..methods._accelerated import accelerated
 from ..methods._progress import Patience
-from ..penalties._groups import Groups
 from ._direct import NEWTON_STEPS, newton_on_support, solve_on_support
 from ._hessian import MAX_GRAM, Hessian
 
@@ -35,8 +34,8 @@ def solve_round(
     expand: Callable[[Fit], Array],
 ) -> Fit:
     """Go on from `fit` until the gap is at most `tol`, or `reduction` times what it was. Callbacks get `expand`."""
-    lam, grouped = lasso.lam, isinstance(lasso.penalty, Groups)
-    direct = newton_on_support if grouped else solve_on_support if lasso.penalty.splits else None
+    lam, grouped = lasso.lam, not lasso.penalty.splits
+    direct = newton_on_support if grouped else solve_on_support
     patience, solves, found = Patience(100), Patience(3), lasso.certify(fit, lam)
     earliest = _FIRST_ROUGH if reduction else _FIRST_DIRECT
     tol, floor = max(tol, reduction * found.gap), _RESOLVED * found.objective
@@ -47,7 +46,7 @@ def solve_round(
             found = lasso.certify(fit, lam)
             if found.gap <= tol or found.objective < floor or patience.exhausted(found):
                 return fit
-            if direct is not None and steps >= due:
+            if steps >= due:
                 price = _price(hessian, fit.x, grouped)
                 if _direct_pays(price, steps, found.gap / first, tol / found.gap):
                     break

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from functools import partial
 from itertools import islice
+from typing import Self
 
 import numpy as np
 
@@ -48,6 +49,14 @@ class WorkingSetSolver(Solver):
         self._entries = max(single.matrix.size, 1)
         # Single entries have a cheap direct solve, with which secants are faster.
         self.steerable = isinstance(lasso.penalty, Groups)
+
+    def reweighted(self, factors: Array) -> Self:
+        """A variant for the plain lasso whose weights are these multiples. It keeps the working set."""
+        entries = np.arange(self.term.size)
+        scales = 1 / self.lasso.penalty.pool(factors, entries)
+        variant = self.with_lasso(Lasso(self.term, self.lasso.penalty.restricted(entries, scales), self.lasso.gamma))
+        variant._selection = Selection(self._columns.matrix, variant.lasso.penalty, self._width, False)
+        return variant
 
     def solve(self, fit: Fit, lam: float, tol: float) -> Fit:
         found = self.observe(fit, lam)

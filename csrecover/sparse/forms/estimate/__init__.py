@@ -1,7 +1,7 @@
-"""The best estimate of x when no weight is given.
+"""The best estimate of x when no lam is given.
 
-`_conditioning` takes the columns' units and a common component out of A. `_search` finds the best lasso, a pruner
-refits it, and `_estimate` weighs the two and says what is doubtful.
+`_conditioning` evens out A. `_lassos` follows the path, whose supports start the search in `_supports`. That scores
+each candidate by its posterior probability, on the fits of `_subsets`. `_estimate` makes the answer of the winners.
 """
 
 from ._conditioning import Spread, conditioned

@@ -33,6 +33,7 @@ class Spread(NamedTuple):
     rank: float  # (Σσ²)² / Σσ⁴, in real measurements
     coherent: bool  # whether that is far less than for a random matrix, so that columns can stand in for each other
     shared: list[Array]  # the directions of b that were weakened, as real vectors: u and i·u count apart
+    scales: Array  # the diagonal of D
 
 
 class _Conditioned(LinearMap):
@@ -79,18 +80,19 @@ def conditioned(problem: Problem, method: Method) -> tuple[Problem, Spread]:
     norms = _norms(A, rng) if unitless else None
     B = plain if norms is None else _scaled(plain, norms)
     rank = _rank(B, rng)
-    if rank < _LOW_RANK and not (A.real_linear or problem.ridge):
+    if rank < _LOW_RANK and max(_JUMP * rank, _LOW_RANK) < min(m, n) and not (A.real_linear or problem.ridge):
         B, rank = _without_shared(B, rank, rng)
     coherent = rank < _COHERENT * m * n / (m + n)
     if unitless and B.cuts.size:
         norms = _norms(B if A.matrix is None else B.explicit(), rng)
         B = B if norms is None else _scaled(B, norms)
-    elif norms is not None and _has_tails(A, norms):
-        B = _scaled(plain, np.maximum(norms, np.median(norms)))
+    elif norms is not None and coherent and m <= 1.2 * n and np.mean(abs(norms / np.median(norms) - 1) < 0.3) > 0.6:
+        # Most columns have one norm, so small ones are tails, as at the ends of a blur. They would enlarge the noise.
+        B = _scaled(plain, np.where(norms.min() < np.median(norms) / 2, np.maximum(norms, np.median(norms)), norms))
 
     phases = (1, 1j) if np.iscomplexobj(problem.columns) or A.is_complex else (1,)
     shared = [phase * np.kron(u, unit) for u in B.shared.T for unit in np.eye(width) for phase in phases]
-    spread = Spread(rank * width * len(phases), coherent, shared)
+    spread = Spread(rank * problem.snapshots * len(phases), coherent, shared, B.scales.repeat(width))
     if (B.scales == 1).all() and not B.cuts.size:
         problem.A.count = spent + A.count
         return problem, spread
@@ -100,9 +102,8 @@ def conditioned(problem: Problem, method: Method) -> tuple[Problem, Spread]:
     if problem.change is not None:
         change = Change(problem.change.to_user @ D, change.to_solver @ problem.change.to_solver)
     columns = np.stack([B.weaken(b.reshape(m, width)).ravel() for b in problem.columns])
-    return replace(
-        problem, A=JointMap(result, width) if problem.joint else result, columns=columns, change=change
-    ), spread
+    joined = JointMap(result, width) if problem.joint else result
+    return replace(problem, A=joined, columns=columns, change=change), spread
 
 
 def _scaled(B: _Conditioned, norms: Array) -> _Conditioned:
@@ -110,21 +111,6 @@ def _scaled(B: _Conditioned, norms: Array) -> _Conditioned:
     seen = norms > _NOTHING * norms.max()
     factors = np.where(seen, np.median(norms[seen]) / norms, 1) if seen.any() else 1.0
     return _Conditioned(B.inner, B.scales * factors, B.shared, B.cuts)
-
-
-def _has_tails(A: LinearMap, norms: Array) -> bool:
-    """Whether the columns are alike but for small ones that repeat others, as at the ends of a blur.
-
-    To enlarge those would be to enlarge their noise.
-    """
-    usual, seen = np.median(norms), norms > _NOTHING * norms.max()
-    if A.shape[0] > 1.2 * A.shape[1] or np.mean(np.abs(norms - usual) < 0.3 * usual) < 0.6:
-        return False
-    least = int(np.argmin(np.where(seen, norms, np.inf)))
-    if norms[least] > usual / 2:
-        return False
-    cosines = np.abs(A.adjoint(A.forward(np.eye(1, norms.size, least)[0])))[seen] / (norms[seen] * norms[least])
-    return bool(np.count_nonzero(cosines > 0.5) > 1)
 
 
 def _norms(A: LinearMap, rng: np.random.Generator) -> Array | None:
@@ -149,11 +135,11 @@ def _norms(A: LinearMap, rng: np.random.Generator) -> Array | None:
     return np.sqrt(energies(_PROBES))
 
 
-def _rank(A: LinearMap, rng: np.random.Generator, count: int = 3) -> float:
-    backs = [A.adjoint(_random(A, rng)) for _ in range(count)]
-    squares, fourths = sum(dot(x, x) for x in backs), sum(dot(y, y) for y in map(A.forward, backs))
-    rank = squares**2 / (count * fourths) if fourths else 1.0
-    return _rank(A, rng, 12) if rank < 4 * _LOW_RANK and count < 12 else rank  # A low rank needs more probes.
+def _rank(A: _Conditioned, rng: np.random.Generator) -> float:
+    """From random probes, of which a short b needs more."""
+    backs = A.scales * A.inner.adjoint_each(A.weaken(_random(A, rng, 12 if A.shape[0] < 4096 else 3).T).T)
+    images = A.weaken(A.inner.forward_each(A.scales * backs).T)
+    return dot(backs, backs) ** 2 / (len(backs) * dot(images, images)) if images.any() else 1.0
 
 
 def _without_shared(B: _Conditioned, rank: float, rng: np.random.Generator) -> tuple[_Conditioned, float]:
@@ -175,6 +161,6 @@ def _without_shared(B: _Conditioned, rank: float, rng: np.random.Generator) -> t
     return B, rank
 
 
-def _random(A: LinearMap, rng: np.random.Generator) -> Array:
-    m = A.shape[0]
-    return np.exp(2j * np.pi * rng.random(m)) if A.is_complex else rng.choice([-1.0, 1.0], m)
+def _random(A: LinearMap, rng: np.random.Generator, *count: int) -> Array:
+    turns = rng.random((*count, A.shape[0]))
+    return np.exp(2j * np.pi * turns) if A.is_complex else np.sign(turns - 0.5)

@@ -133,9 +133,7 @@ GROUPS = {
     "tv-blur": (fit_cases.blurred_variation, {"tv.blurred": None, "tv.blurred.share": 0.4}),
     "camera": (
         fit_sensor_cases.cameras,
-        dict.fromkeys(
-            f"camera.{name}" for name in ("top", "floor", "colour", "seams", "processed", "shadow", "near_clipped")
-        ),
+        dict.fromkeys(f"camera.{name}" for name in ("top", "floor", "colour", "processed", "shadow", "near_clipped")),
     ),
     "photons": (
         fit_sensor_cases.counts,

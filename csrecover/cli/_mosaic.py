@@ -15,7 +15,7 @@ from .._checks import Array
 from ..files._axes import Arrangement
 from ..files._contents import Contents
 from ..imaging._input import check_kernel, check_mask, check_values
-from ..imaging.calibration._defects import find_defects
+from ..imaging.estimation._outliers import find_outliers
 
 _LONGEST_NAME = 8  # Patterns of 2×2 have four letters, or a word such as VALID. Larger ones have 16 or 36.
 _BILINEAR = (0.5, 1.0, 0.5)
@@ -66,9 +66,8 @@ def _defects(frame: Array, valid: Array, kernel: Array) -> Array:
             plane = np.where(valid[site], frame[site], np.median(frame[site][valid[site]])).astype(float)
             noise = np.median(np.abs(np.diff(np.diff(plane, 2, 0), 2, 1))) / _MEDIAN_OF_NOISE
             detail[site] = np.abs(plane - ndimage.median_filter(plane, 3, mode="mirror"))
-            if noise > 0:
-                places, predicted = find_defects(plane, valid[site], noise, kernel)
-                excess[site][places] = np.abs(plane[places] - predicted)
+            if noise > 0 and (found := find_outliers(plane[None], valid[site], noise, kernel[None])):
+                excess[site] = np.abs(plane - found.mended[0]) * ~found.regions
     around = ndimage.maximum_filter(detail, footprint=_AROUND, mode="mirror")
     return np.asarray(around < _SPILL * excess)
 

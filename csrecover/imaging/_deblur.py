@@ -179,6 +179,7 @@ def deblur(
         *check_weights(noise, lam, smoothing),
         kernel=kernel,
         kernels=kernels,
+        given_shape=np.shape(psf),
         sensor=sensor,
         gain=gain,
         offset=offset,

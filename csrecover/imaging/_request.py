@@ -46,6 +46,7 @@ class Request(Options):
     doubts: tuple[str, ...] = ()  # about the kernel
     continuation: bool = False  # From the observation it costs every method products.
     x0: Array | None = None  # the image from which the final run starts, with its channels last
+    given_shape: tuple[int, ...] = ()  # of the kernel
 
     @property
     def each_kernel(self) -> Array:
@@ -55,7 +56,18 @@ class Request(Options):
     @property
     def adapts(self) -> bool:
         """Whether the problem may follow the picture, or must be solved as it was stated."""
-        return self.lam is None and self.model != "synthesis"
+        return self.lam is None
+
+    @property
+    def states_noise(self) -> bool:
+        """Whether the whole error was given. With photon counts, `noise` is the read noise alone."""
+        return self.noise is not None and self.sensor != "photons"
+
+    def psf(self) -> Array:
+        """The kernel in the shape in which it was given, with any rim of zeros."""
+        kernel = self.kernel if self.kernels is None else np.moveaxis(self.kernels, 0, -1)
+        rims = np.subtract(self.given_shape or kernel.shape, kernel.shape) // 2
+        return np.pad(kernel, [(rim, rim) for rim in rims])
 
 
 def check_sensor(poisson: bool, photo: bool, gain: float | None, offset: float | None) -> tuple[str, float, float]:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import Array
@@ -22,7 +23,8 @@ class DeblurResult(Result):
         The weight that was given. If none was, the uniform weight that suits the data; the analysis model then
         varies its weights around it from coefficient to coefficient.
     noise : float
-        The standard deviation that was given or estimated. An estimate includes an allowance for an inexact kernel.
+        The standard deviation that was given or estimated. An estimate is that of the whole error, an inexact kernel
+        included, at the frequencies where the scene sinks into it.
         Where the noise grows with brightness, and with ``poisson=True``, it is the root mean square over the picture.
     success : bool
         Whether `residual` reached the tolerance, in every tile.
@@ -39,7 +41,10 @@ class DeblurResult(Result):
         ``nit``, ``time`` and ``residual`` along the run; for the wavelet and synthesis models also ``objective``,
         ``gap`` and ``nprod``.
     defects, clipped : int
-        How many pixels were found to be hot or dead and were filled in, and how many were taken as lower bounds.
+        How many pixels were left out because the blur cannot have made them, and how many were taken as lower bounds.
+        Of the first, single ones are filled in. Regions, such as margins and captions, come back as they were.
+    psf : ndarray
+        The kernel that was used, scaled to sum 1. It is the given one, unless that was clearly too wide.
 
     For a Dask input, `image` is a Dask array and what depends on the data is delayed, until `compute`.
     """
@@ -57,6 +62,7 @@ class DeblurResult(Result):
     defects: int = 0
     clipped: int = 0
     _doubts: Sequence[str] = field(default=(), repr=False)
+    psf: Array = field(default_factory=lambda: np.ones(1), repr=False)
 
     def compute(self, **options: Any) -> "DeblurResult":
         """The result with everything lazy computed, in one pass. `options` go to `dask.compute`."""

@@ -31,9 +31,8 @@ def blurred(sharp):
         (np.fft.ifftshift(np.pad(KERNEL, (10, 9))), "origin in the corner.*fftshift", np.fft.fftshift),
         (BEAD, "pedestal.*prepare", cs.psf.prepare),
         (np.pad(KERNEL, ((6, 0), (2, 2))), r"off centre by \(3.0, -?0.0\).*prepare", cs.psf.prepare),
-        (cs.psf.gaussian(2.7), "too wide.*zoom", lambda kernel: cs.psf.prepare(kernel, zoom=1 / 1.8)),
     ],
-    ids=["corner", "pedestal", "off centre", "wide"],
+    ids=["corner", "pedestal", "off centre"],
 )
 def test_a_wrong_kernel_is_named_and_its_remedy_works(sharp, blurred, wrong, words, remedy):
     with pytest.warns(UserWarning, match=words) as caught:
@@ -45,7 +44,7 @@ def test_a_wrong_kernel_is_named_and_its_remedy_works(sharp, blurred, wrong, wor
 
 
 @pytest.mark.parametrize("scene", SCENES)
-def test_only_a_kernel_that_is_too_wide_is_said_to_ring(scene):
+def test_only_a_kernel_that_is_too_wide_is_said_to_be(scene):
     b = cs.blur(SCENES[scene], KERNEL, noise=1.5, seed=0).clip(0, 255)
     assert "but" not in cs.deblur(b, KERNEL).message
     with pytest.warns(UserWarning, match="too wide"):

@@ -7,7 +7,7 @@ from scipy import fft
 from ... import psf
 from ..._checks import Array
 from .. import _fourier
-from ..calibration._noise import white_noise
+from ..estimation._noise import noise_spectra
 
 _SIDE = 32
 _BANDS = (0.14, 0.24), (0.24, 0.36)  # cycles per pixel
@@ -19,7 +19,7 @@ def noise_level(crops: Array, clipped: Array) -> float:
 
     A band's power is noise if it is about the same in half of the patches. The scene's power is far less even.
     """
-    level = white_noise(list(crops[:, None]), list(~clipped[:, None]), psf.gaussian(1))
+    level = float(np.sqrt(noise_spectra(list(crops[:, None]), list(~clipped[:, None]), psf.gaussian(1))[0].min()))
     if min(crops.shape[1:]) < 3 * _SIDE:
         return level
     patches, lit = (

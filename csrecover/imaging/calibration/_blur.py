@@ -10,6 +10,8 @@ import numpy as np
 from ..._checks import Array
 from .._request import Request
 from .._units import Units
+from ..estimation import _diagnostics
+from ..estimation._error import ErrorSpectrum, Estimate, narrowed
 from ..priors import PRIORS
 from ..priors._prior import Evidence, Prior
 from ..sensors import SENSORS
@@ -19,14 +21,15 @@ from ._clipping import clipping_shows
 from ._crops import Piece, busiest
 from ._encoding import encoding_doubts
 from ._sharp_axis import sharp_axis_doubts
+from ._skew import SKEW_TO_TRY, skew
 from ._spectrum import Periodogram, amplitudes, model_spectra
 from ._statistics import mean_detail
-from ._survey import Survey
+from ._survey import LEAST_NOISE, Survey
 
 _LEAST_AMPLITUDE = 8.0  # in units of the noise: there may be detail where no crop fell
 _LEAST_UNIT = 0.6  # of the root mean square; or the noise of a bright subject on black would pass for detail
 _LARGE_ERROR = 2.0  # times the noise; it is then worth asking where the error comes from
-_LEAST_NOISE, _MOST_NOISE = 1e-4, 1e2  # as shares of the picture's spread; single precision allows no more range
+_MOST_NOISE = 1e2  # of the picture's spread; single precision allows no more range
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +37,10 @@ class Calibration:
     noise: float  # in the picture's units
     lam: float
     detail: float  # the mean difference between neighbouring pixels
+    span: tuple[float, float]  # of the light in the crops
+    width: float  # of the PSF that is used, over that of the given one
     sensor: Sensor
+    error: ErrorSpectrum
     doubts: list[str]
     units: Units  # the rest is in these
     amplitudes: Array
@@ -49,39 +55,86 @@ class Grounds(NamedTuple):
     readings: list[Reading]
     observed: Periodogram
     variance: float  # of the noise in that
+    skews: list[float]
 
 
-def calibrate(pieces: Sequence[Piece], request: Request, *, whole: bool) -> tuple[Calibration, Grounds]:
-    """`whole` says that each is a whole picture, which may be periodic."""
+def calibrate(
+    pieces: Sequence[Piece], request: Request, *, whole: bool, width: float = 1.0
+) -> tuple[Calibration, Grounds]:
+    """`whole` says that each is a whole picture, which may be periodic. `width` is that to narrow the PSF to.
+
+    The error is estimated as follows: the sensor's law, then the outliers, then the spectrum and the PSF's width.
+    """
+    given, request = request, with_width(request, width)
     sensor, readings, survey = _fit_sensor(busiest(pieces), request)
-    observed = survey.periodogram(periodic=whole and request.boundary == "periodic")
-
+    observed, spread = survey.periodogram(), survey.spread
     measured, ratio = _noise_levels(sensor, readings)
-    spread, noise = survey.spread, _with_errors(measured, survey, observed, request)
-    rounding = survey.rounding_noise() if request.sensor == "linear" else 0.0
-    total = min(max(noise, rounding, _LEAST_NOISE * spread), _MOST_NOISE * spread)
+    skews = [skew(reading, max(measured * ratio, LEAST_NOISE * spread), request.kernel) for reading in readings]
+    points = bool(np.median(skews) >= SKEW_TO_TRY[request.kernel.ndim])
+    own = survey.noise() if request.states_noise and sensor.linear else measured  # A stated one is to be checked.
+    estimate = survey.error(observed, own, points=points, allowance=sensor.allowance, doubted=width < 1)
+    if estimate.width < 1 and request.adapts and not request.states_noise and not request.doubts:
+        if width == 1:  # Under a PSF that is too wide, texture has passed for noise and sharp lines for outliers.
+            return calibrate(pieces, given, whole=whole, width=estimate.width)
+        width *= estimate.width
+        request = with_width(given, width)
+        observed = observed.through(request.each_kernel)
+    doubts = _doubts(estimate._replace(width=min(width, estimate.width)), survey, sensor, measured, given)
+
+    if whole and request.boundary == "periodic":  # The edge at which it wraps is part of the scene.
+        observed = survey.periodogram(periodic=True).through(request.each_kernel)
+    if request.states_noise:
+        error = ErrorSpectrum(max(measured, survey.rounding if sensor.linear else 0))
+    else:
+        error = sensor.weighing(estimate.error, measured)
+        error = error if request.adapts else ErrorSpectrum(error.level)
+    if request.kernels is not None:
+        error = error.shared()
+    total = min(max(error.level, LEAST_NOISE * spread), _MOST_NOISE * spread)
     sensor = sensor.allowing(measured, total)
     scale = total * (_noise_levels(sensor, readings)[1] if total > measured else ratio)
-    signal = amplitudes(observed, (total / spread) ** 2) * (spread / scale) ** 2
+    variance = (total / spread) ** 2
+    signal = amplitudes(observed, variance, error.colour) * (spread / scale) ** 2
     if not whole:
         signal[0] = max(signal[0], _LEAST_AMPLITUDE)
 
     to_solver = scale if sensor.term == "poisson" else 1 / scale  # what becomes of a weight in the solver's units
     detail = max(mean_detail(survey.filled) * spread / scale, 1e-3)
-    spectra = model_spectra(request.kernel, signal, survey.missing)
+    spectra = model_spectra(request.kernel, signal, survey.missing, error.colour_on)
     evidence = Evidence(request.kernel.ndim, detail, np.ones(len(signal)), spectra, request.sensor)
     prior = PRIORS[request.model](evidence, request, None if request.lam is None else request.lam * to_solver)
-    lam = prior.lam / to_solver if request.lam is None else request.lam
-    if request.noise is None or request.sensor == "photons":
-        noise = max(noise, rounding) if sensor.linear else sensor.least
-    else:
-        noise = request.noise
-    units, doubts = Units(survey.offset, scale, survey.colours), [*request.doubts, *sensor.doubts(survey, request)]
-    if not doubts and request.sensor == "linear" and request.adapts and noise > _LARGE_ERROR * measured:
-        doubts = encoding_doubts(survey, request)
-    doubts = doubts or sharp_axis_doubts(survey, request.kernel, (total / spread) ** 2)
-    grounds = Grounds(readings, observed, (total / spread) ** 2)
-    return Calibration(noise, lam, detail * scale, sensor, doubts, units, signal, prior), grounds
+    noise = error.level if sensor.linear else sensor.least
+    calibration = Calibration(
+        noise=request.noise if request.noise is not None and request.states_noise else noise,
+        lam=prior.lam / to_solver if request.lam is None else request.lam,
+        detail=detail * scale,
+        span=(min(float(each.light.min()) for each in readings), max(float(each.light.max()) for each in readings)),
+        width=width,
+        sensor=sensor,
+        error=error,
+        doubts=doubts,
+        units=Units(survey.offset, scale, survey.colours),
+        amplitudes=signal,
+        prior=prior,
+    )
+    return calibration, Grounds(readings, observed, variance, skews)
+
+
+def with_width(request: Request, width: float) -> Request:
+    if width == 1:
+        return request
+    each = np.stack([narrowed(kernel, width) for kernel in request.each_kernel])
+    return replace(request, kernel=each.mean(axis=0), kernels=None if request.kernels is None else each)
+
+
+def _doubts(estimate: Estimate, survey: Survey, sensor: Sensor, measured: float, request: Request) -> list[str]:
+    """The first cause that is found, since each gives rise to the signs of those after it."""
+    found = [*request.doubts, *sensor.doubts(survey, request)]
+    found = found or sharp_axis_doubts(survey, request.kernel, (survey.noise(white=True) / survey.spread) ** 2)
+    if not found and request.sensor == "linear" and request.adapts and estimate.error.level > _LARGE_ERROR * measured:
+        found = encoding_doubts(survey, estimate, request)
+    stated = max(measured, survey.rounding) if request.states_noise else None
+    return found or _diagnostics.about_model(estimate, stated, survey.spread, adapts=request.adapts)
 
 
 def _fit_sensor(pieces: Sequence[Piece], request: Request) -> tuple[Sensor, list[Reading], Survey]:
@@ -90,15 +143,15 @@ def _fit_sensor(pieces: Sequence[Piece], request: Request) -> tuple[Sensor, list
     sensor = SENSORS[request.sensor].fit(survey, request)
     readings = [read(piece, sensor, request) for piece in pieces]
     if any(reading.flawed for reading in readings):
-        survey = Survey([(piece[0], reading.exact) for piece, reading in zip(pieces, readings, strict=True)], request)
+        survey = Survey([(sensor.shown(each.light), each.sound) for each in readings], request)
         if sensor.linear and any(reading.clipped is not None for reading in readings):
             unclipped = [replace(reading, clipped=None) for reading in readings]
-            with_pile = Survey([(piece[0], each.valid) for piece, each in zip(pieces, readings, strict=True)], request)
+            with_pile = Survey([(each.light, each.sound) for each in unclipped], request)
             if not clipping_shows(with_pile, survey):
                 sensor, readings, survey = replace(sensor, ceiling=math.nan), unclipped, with_pile
         sensor = sensor.refit(survey, request)
     if not sensor.linear:
-        survey = Survey([(reading.light, reading.exact) for reading in readings], request)
+        survey = Survey([(reading.light, reading.sound) for reading in readings], request)
     return sensor, readings, survey
 
 
@@ -110,11 +163,3 @@ def _noise_levels(sensor: Sensor, readings: Sequence[Reading]) -> tuple[float, f
     noise /= sensor.least
     mean = math.sqrt(np.mean(noise**2))
     return sensor.least * mean, max(math.exp(np.log(noise).mean()) / mean, _LEAST_UNIT)
-
-
-def _with_errors(measured: float, survey: Survey, observed: Periodogram, request: Request) -> float:
-    """The noise to restore with, unless the caller has said what it is."""
-    if request.noise is not None or request.sensor == "photons":
-        return measured
-    noise = survey.error(measured, observed)
-    return max(noise, survey.block_noise()) if request.sensor == "linear" else noise

@@ -32,6 +32,8 @@ def clipping_shows(with_pile: Survey, without: Survey) -> bool:
     Clipping bends the picture in ways that the kernel cannot, so leaving it out removes much of the error. If it is
     slight it removes none, and only noise elsewhere tells that the pile is not the scene's own.
     """
-    before, after = with_pile.error(), without.error()
-    noisy = with_pile.white_noise() > max(_NOISY[0] * with_pile.rounding_noise(), _NOISY[1] * with_pile.spread)
-    return after < (_COSTS if noisy else _EXPLAINS) * before
+    before, after = with_pile.estimate(), without.estimate()
+    noisy = before.noise > max(_NOISY[0] * with_pile.rounding, _NOISY[1] * with_pile.spread)
+    if before.error.level < _NOISY[1] * with_pile.spread:
+        return False
+    return after.error.level < (_COSTS if noisy else _EXPLAINS) * before.error.level

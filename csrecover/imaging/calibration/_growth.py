@@ -9,7 +9,7 @@ import numpy as np
 from ..._checks import Array
 from ._patches import cut_patches, principal_patterns
 
-_SIDE = {1: 32, 2: 8, 3: 4}
+_SIDE = {1: 16, 2: 8, 3: 4}
 _FEW_PATCHES, _MOST_PATCHES = 500, 4000
 _LEAST_IN_BIN, _FLAT_SHARE = 4, 0.4
 _MOST_LEAK = 0.4  # of a bin's variance; with more, the scene shows through
@@ -34,7 +34,7 @@ def noise_growth(samples: Sequence[Array], valid: Sequence[Array | None], kernel
     """
     shape = tuple(min(_SIDE[kernel.ndim], size) for size in samples[0].shape[1:])
     size = math.prod(shape)
-    overlap = 2 if sum(x.size for x in samples) < _FEW_PATCHES * size else 1
+    overlap = (4 if kernel.ndim == 1 else 2) if sum(x.size for x in samples) < _FEW_PATCHES * size else 1
     patches = np.concatenate([cut_patches(x, known, shape, overlap) for x, known in zip(samples, valid, strict=True)])
     if size < 16 or len(patches) < 4 * _LEAST_IN_BIN:
         return None

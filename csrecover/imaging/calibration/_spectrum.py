@@ -5,8 +5,8 @@ It is too crude to restore with, but it gives the start, and says how much noise
 
 import functools
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import fft
@@ -19,7 +19,8 @@ from ..priors._prior import Spectra
 _LOWEST_FITTED = 0.03  # squared frequency; below it lie the window's leakage and the picture's layout
 _BINS = 48
 _FEW_HOLES = 0.02
-_FADE, _LEAST_LEFT = 9, 0.2  # the half-width of a window's rise beside a hole, and the share of it that must remain
+_FADES = 9, 5, 3  # the half-widths of a window's rise beside a hole, which are tried in turn
+_WELL_LEFT, _LEAST_LEFT = 0.3, 0.01  # the share of the window that must remain, and that must with the last of them
 _PROBE_SIDE = {1: 4096, 2: 128, 3: 32}  # of the grid of frequencies over which the model is averaged
 
 
@@ -32,6 +33,7 @@ def falloff(axes: Sequence[Array], knee: float = 1e-4) -> Array:
 class Periodogram:
     """The power of a blurred picture, and what is known of each frequency."""
 
+    shape: tuple[int, ...]  # of each sample
     power: Array  # by channel and frequency
     radius: Array  # the frequency's magnitude: 2 sin(π f) along an axis
     falloff: Array
@@ -39,6 +41,11 @@ class Periodogram:
     fitted: Array  # whether the frequency is high enough to be trusted
     averaged: int  # how many samples the power is the mean of
     clean: bool  # whether it is free of filled holes, which would pass for correlated noise
+    overlap: Array | None  # of the window with itself, by lag
+
+    def through(self, kernels: Array) -> "Periodogram":
+        """The same, taken to have come through other kernels."""
+        return replace(self, gain=smeared_gain(kernels, self.shape, self.overlap))
 
 
 def periodogram(
@@ -48,43 +55,68 @@ def periodogram(
 
     The window goes around any holes, as long as that leaves enough of the picture.
     """
+    from scipy.ndimage import laplace
+
     shape = samples[0].shape[1:]
-    gain = np.mean([_fourier.power(_fourier.transfer(kernel, shape)) for kernel in kernels], axis=0)
     tapers = [np.ones(size) if periodic else _taper(size) for size in shape]
     missing = float(np.mean([0 if known is None else 1 - known.mean() for known in valid]))
     windows = _around_holes(valid, functools.reduce(np.multiply.outer, tapers)) if missing else None
     samples = [x - x.mean(tuple(range(1, x.ndim)), keepdims=True) for x in samples]
+    overlap = None
     if windows is not None:
-        samples = [x * window for x, window in zip(samples, windows, strict=True)]
+        # So ragged a window would spread the strong low frequencies over all others, unless they are weakened first.
+        samples = [
+            np.stack([laplace(plane) for plane in x]) * window for x, window in zip(samples, windows, strict=True)
+        ]
         overlap = fft.irfftn(_fourier.power(_fourier.forward(windows)).mean(axis=0), shape) / math.prod(shape)
     elif not periodic:
         samples = [x * functools.reduce(np.multiply.outer, tapers) for x in samples]
         overlaps = [fft.ifft(_fourier.power(fft.fft(taper))).real / len(taper) for taper in tapers]
         overlap = functools.reduce(np.multiply.outer, overlaps)
-    if windows is not None or not periodic:
-        gain = np.abs(fft.rfftn(fft.irfftn(gain, shape) * overlap))
+    gain, clean = smeared_gain(kernels, shape, overlap), windows is not None or missing < _FEW_HOLES
     axes = _fourier.frequencies(shape)
     squared = _fourier.laplacian(axes)
     power = np.mean([_fourier.power(_fourier.forward(x)) for x in samples], axis=0) / math.prod(shape)
-    clean = windows is not None or missing < _FEW_HOLES
-    return Periodogram(power, np.sqrt(squared), falloff(axes), gain, squared > _LOWEST_FITTED, len(samples), clean)
+    if windows is not None:
+        power /= np.maximum(squared, _LOWEST_FITTED) ** 2
+    fitted = squared > _LOWEST_FITTED
+    return Periodogram(shape, power, np.sqrt(squared), falloff(axes), gain, fitted, len(samples), clean, overlap)
+
+
+def smeared_gain(kernels: Array, shape: Sequence[int], overlap: Array | None) -> Array:
+    """The mean |K|² as a periodogram shows it. A window fills the zeros of K a little."""
+    sides = [min(fft.next_fast_len(2 * width - 1), size) for width, size in zip(kernels.shape[1:], shape, strict=True)]
+    gain = np.mean([_fourier.power(_fourier.transfer(kernel, sides)) for kernel in kernels], axis=0)
+    correlation = fft.fftshift(fft.irfftn(gain, sides))
+    if overlap is not None:
+        correlation *= overlap[np.ix_(*(np.arange(side) - side // 2 for side in sides))]
+    return np.abs(_fourier.transfer(correlation, shape).real)
 
 
 def _around_holes(valid: Sequence[Array | None], taper: Array) -> Array | None:
     """A smooth window for each sample that is 0 at its holes, with a mean square of 1. None if too little is left."""
     from scipy.ndimage import minimum_filter, uniform_filter
 
-    windows = np.stack([taper] * len(valid))
-    for window, known in zip(windows, valid, strict=True):
-        if known is not None:
-            away = minimum_filter(known, 2 * _FADE - 1).astype(float)
-            window *= uniform_filter(uniform_filter(away, _FADE), _FADE)
-    left = np.mean(windows**2)
-    return windows / math.sqrt(left) if left > _LEAST_LEFT else None
+    for fade in _FADES:
+        windows = np.stack([taper] * len(valid))
+        for window, known in zip(windows, valid, strict=True):
+            if known is not None:
+                away = minimum_filter(known, 2 * fade + 1).astype(float)
+                window *= uniform_filter(uniform_filter(away, fade), fade)
+        left = np.mean(windows**2)
+        if left > (_LEAST_LEFT if fade == _FADES[-1] else _WELL_LEFT):
+            return windows / math.sqrt(left)
+    return None
 
 
-def amplitudes(observed: Periodogram, variance: float) -> Array:
-    """For each channel, the A of greatest (Whittle) likelihood in power = A·falloff·|K|² + variance."""
+def amplitudes(observed: Periodogram, variance: float, colour: Array | None = None) -> Array:
+    """For each channel, the A of greatest (Whittle) likelihood in power = A·falloff·|K|² + variance·colour."""
+    if colour is not None:
+        whitened = (
+            replace(observed, power=(power / each)[None], gain=observed.gain / each)
+            for power, each in zip(observed.power, np.broadcast_to(colour, observed.power.shape), strict=True)
+        )
+        return np.concatenate([amplitudes(each, variance) for each in whitened])
     if not observed.fitted.any():
         return np.full(len(observed.power), variance)
     shape = (observed.falloff * observed.gain)[observed.fitted]
@@ -101,12 +133,18 @@ def amplitudes(observed: Periodogram, variance: float) -> Array:
     return np.array(result)
 
 
-def model_spectra(kernel: Array, amplitudes: Array, missing: float) -> Spectra:
-    """`missing` is the share of pixels that are masked. Filling them in is a source of error, like noise."""
+def model_spectra(
+    kernel: Array, amplitudes: Array, missing: float, colour: Callable[[Sequence[int]], Array]
+) -> Spectra:
+    """`missing` is the share of pixels that are masked. Filling them in is a source of error, like noise.
+
+    `colour` gives the variance of the error on a grid.
+    """
     shape = (_PROBE_SIDE[kernel.ndim],) * kernel.ndim
     axes, gain = _fourier.frequencies(shape), _fourier.power(_fourier.transfer(kernel, shape))
     prior = np.multiply.outer(amplitudes, falloff(axes))
-    kept, lost = prior * gain / (prior * gain + 1), 1 / (prior * gain + 1)
+    lost = 1 / (prior * gain / colour(shape) + 1)
+    kept = 1 - lost
     holes = FITTED["blurred.holes"] * missing * prior * kept * gain * np.minimum(_fourier.laplacian(axes), 1)
     return Spectra(shape, kept, prior * kept * lost + holes, prior * lost + holes)
 

@@ -1,6 +1,9 @@
 """Crops of a picture, brought to a form in which its noise and spectrum can be measured."""
 
+import functools
+import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy import fft
@@ -8,23 +11,22 @@ from scipy import fft
 from ..._checks import Array
 from .._request import Request
 from .._units import Units
+from ..estimation._error import Estimate, estimate_error
+from ..estimation._noise import noise_spectra, on_grid, rounding_noise, scattered_noise
 from ._crops import Piece
 from ._holes import fill_holes
-from ._model_error import allow_for_model_error
-from ._noise import scattered_noise, white_noise
-from ._quantisation import block_noise, rounding_noise
 from ._spectrum import Periodogram, periodogram
 from ._statistics import level_and_spread, principal_colours, valid_values
 
-_MANY_HOLES, _MOSTLY_HOLES = 0.35, 0.7  # too many to see a JPEG's seams, and to trust the patches that are left
-_APART = 1.5  # Independent noise is √6 times as strong in a difference of two channels as in the mean of three.
+_MOSTLY_HOLES = 0.7  # too many to trust the patches that are left
+LEAST_NOISE = 1e-4  # of the spread; single precision allows no more range
 
 
 class Survey:
     """The arrays have their channels first, and are centred and scaled to a standard deviation of 1."""
 
     def __init__(self, pieces: Sequence[Piece], request: Request) -> None:
-        self.pieces, self._kernel, self._kernels = pieces, request.kernel, request.each_kernel
+        self.pieces, self.kernel, self._kernels = pieces, request.kernel, request.each_kernel
         channels = pieces[0][0].shape[-1]
         self.offset, self.spread = level_and_spread(pieces)
         self.samples = [Units(self.offset, self.spread).enter(*piece, np.float32) for piece in pieces]
@@ -46,36 +48,42 @@ class Survey:
     def periodogram(self, *, periodic: bool = False) -> Periodogram:
         return periodogram(self.rotated, self.whole_pixels, self._kernels, periodic=periodic)
 
-    # Each noise is a standard deviation in the picture's units.
+    def noise(self, *, white: bool = False) -> float:
+        """The sensor's standard deviation in the picture's units, where its spectrum is greatest or else `white`."""
+        level = math.sqrt(self._spectra[0].min() if white else self._spectra[0].max())
+        if self.missing and self.kernel.size > 1 and (level == 0 or self.missing > _MOSTLY_HOLES):
+            level = scattered_noise(self.samples, [valid for valid in self.known if valid is not None])
+        return max(self.spread * level, self.rounding)
 
-    def white_noise(self) -> float:
-        white = white_noise([x[:1] for x in self.rotated], self.whole_pixels, self._kernel)
-        if self.missing and self._kernel.size > 1 and (white == 0 or self.missing > _MOSTLY_HOLES):
-            white = scattered_noise(self.samples, [valid for valid in self.known if valid is not None])
-        return self.spread * white
-
-    def error(self, white: float | None = None, observed: Periodogram | None = None) -> float:
-        """The white noise together with whatever else the kernel cannot explain. Either argument saves its work."""
-        white, observed = self.white_noise() if white is None else white, observed or self.periodogram()
-        if not observed.clean:
-            return white
-        return self.spread * allow_for_model_error(white / self.spread, observed, max(self._kernel.shape))
-
-    def colour_is_smoothed(self) -> bool:
-        """Whether three channels share their finest noise, as they do after demosaicing or JPEG."""
-        if len(self.offset) != 3:
-            return False
-        shared, apart = (
-            white_noise([mix(x) for x in self.filled], self.whole_pixels, self._kernel)
-            for mix in (lambda x: x.mean(axis=0, keepdims=True), lambda x: x[::2] - x[1])
-        )
-        return 0 < apart < _APART * shared
-
-    def block_noise(self) -> float:
-        if self._kernel.ndim == 2 and self._kernel.size > 1 and self.missing < _MANY_HOLES:
-            return self.spread * block_noise([x[0] for x in self.rotated])
-        return 0.0
-
-    def rounding_noise(self) -> float:
+    @functools.cached_property
+    def rounding(self) -> float:
         """Without a blur nothing amplifies the rounding, and valid pixels are better left as they are."""
-        return rounding_noise(valid_values(self.pieces[0], 0)) if self._kernel.size > 1 else 0.0
+        return rounding_noise(valid_values(self.pieces[0], 0)) if self.kernel.size > 1 else 0.0
+
+    def error(
+        self,
+        observed: Periodogram,
+        noise: float,
+        *,
+        points: bool = False,
+        allowance: float = 2.0,
+        doubted: bool = False,
+    ) -> Estimate:
+        """In the picture's units. `noise` is the sensor's level, which is given the colour that flat patches show."""
+        least = max(self.rounding / self.spread, LEAST_NOISE) ** 2
+        variance = max((noise / self.spread) ** 2, least)
+        spectra = self._spectra if self._spectra[0].any() else [np.ones((1,) * self.kernel.ndim)] * len(self.offset)
+        sensor = np.stack(
+            [on_grid(np.maximum(x * variance / spectra[0].max(), least), observed.shape) for x in spectra]
+        )
+        estimate = estimate_error(observed, sensor, self._kernels, points=points, allowance=allowance, doubted=doubted)
+        return estimate._replace(
+            error=replace(estimate.error, level=self.spread * estimate.error.level), noise=self.spread * estimate.noise
+        )
+
+    def estimate(self) -> Estimate:
+        return self.error(self.periodogram(), self.noise())
+
+    @functools.cached_property
+    def _spectra(self) -> list[Array]:
+        return noise_spectra(self.rotated, self.whole_pixels, self.kernel)

@@ -2,7 +2,7 @@
 
 These are LLVM's own vectors, which it maps onto whatever registers the processor has. They take + − * /, with each
 other or with a number. Arrays must be C-contiguous, and places count through them as if they were flat. As elsewhere
-in Numba, no bounds are checked. After a change here, empty Numba's cache: it watches only each loop's own file.
+in Numba, no bounds are checked.
 """
 
 import functools

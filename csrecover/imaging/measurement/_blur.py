@@ -10,6 +10,7 @@ from .. import _fourier
 from .._fitted import FITTED
 from .._grid import Grid, Sides
 from .._request import Request
+from .._units import Units
 from ..calibration._blur import Calibration
 from ..sensors._reading import Reading
 from ..splitting._block import Block
@@ -27,6 +28,7 @@ from ._wiener import filled, wiener_start
 
 _DATA_TERMS = {"gaussian": gaussian_term, "poisson": poisson_term}
 _DEBT_REACH = 3  # pixels
+_RIM_SHIFT = 0.5  # pixels, by which processing may have moved the outermost ones
 _MOST_EXCESS = 0.5  # of the noise; more light than that did not come from it
 
 
@@ -42,13 +44,18 @@ def blurred(
     else:
         own = np.stack([_fourier.transfer(each.astype(dtype), grid.shape) for each in request.kernels])
         K = _fourier.mixing(own, units.rotation)
+    colour: Array = chosen.error.colour_on(grid.shape).astype(dtype)
+    whitening = colour**-0.5
+    rim = _rim_error(b, grid, units) if chosen.error.leaked is not None else None
     black, refill = _black(reading, request, chosen), None
-    plain = reading.exact is None and reading.noise is None and request.kernels is None and black is None
+    plain = (
+        rim is None and reading.exact is None and reading.noise is None and request.kernels is None and black is None
+    )
     fills = margin == "cuts" or (margin == "border" and may_fill(kernel))
     if fills and plain and not grid.has_mirror and not precision.all():
-        b = filled(b, ~precision, K, chosen.amplitudes, workers)
-        start, glare = wiener_start(b, None, K, chosen.amplitudes, workers), None
-        refill = functools.partial(refilled, b=b, missing=~precision, K=K, workers=workers)
+        b = filled(b, ~precision, K, chosen.amplitudes, colour, workers)
+        start, glare = wiener_start(b, None, K, chosen.amplitudes, colour, workers), None
+        refill = functools.partial(refilled, b=b, missing=~precision, K=K, whitening=whitening, workers=workers)
     else:
         start, glare = start_and_glare(reading, b, own, grid, request, chosen, workers)
 
@@ -58,11 +65,13 @@ def blurred(
         noise = noise_in_result(variance, kernel, units.rotation)
     if glare is not None:  # The shape of a light is not known, so neither is what it adds to its rim.
         variance = variance + np.square(FITTED["glare"] * glare)
+    if rim is not None:
+        variance = variance + rim
     if isinstance(variance, np.ndarray):
         precision = precision / variance
 
     mu, clipped = chosen.prior.metric, None if reading.clipped is None else grid.flags(reading.clipped)
-    data = Data(b, precision, clipped, K, kernel, units, chosen.sensor)
+    data = Data(b, precision, clipped, K, kernel, units, chosen.sensor, colour)
     term = _DATA_TERMS[chosen.sensor.term](data, chosen.prior) if refill is None else None
     blocks: list[Block] = [] if term is None else [term]
     if black is not None or grid.has_mirror:
@@ -86,7 +95,7 @@ def blurred(
             light += black
         return chosen.sensor.shown(light)
 
-    least_squares = (K, _fourier.forward(b, workers)) if term is None else None
+    least_squares = (whitening * K, whitening * _fourier.forward(b, workers)) if term is None else None
     rounds = int(reading.noise is not None or clipped is not None)  # The start knows of neither.
     texture = functools.partial(texture_left, data=data, amplitudes=chosen.amplitudes)
     return Measurement(
@@ -100,6 +109,17 @@ def blurred(
         texture,
         refill if margin == "border" else None,
     )
+
+
+def _rim_error(b: Array, grid: Grid, units: Units) -> Array:
+    """Whatever has processed an image had to guess what lies beyond it. So its outermost pixels may be out of place."""
+    variance = np.zeros_like(b[:1])
+    for axis, (size, sides) in enumerate(zip(grid.picture, grid.sides, strict=True), 1):
+        if size > 8 and "periodic" not in sides:
+            lines, values = np.moveaxis(variance, axis, 0), np.moveaxis(b, axis, 0)
+            for last, inner in ((0, 1), (size - 1, size - 2)):
+                lines[last] += np.square(_RIM_SHIFT * (values[last] - values[inner])).mean(axis=0)
+    return variance
 
 
 def _black(reading: Reading, request: Request, chosen: Calibration) -> Array | None:

@@ -18,3 +18,14 @@ class Data:
     kernel: Array
     units: Units
     sensor: Sensor
+    colour: Array  # the spectrum of the error's variance, where `precision` is 1
+
+    @property
+    def white(self) -> float:
+        """The share of the error that is independent from pixel to pixel."""
+        return min(float(self.colour.min()), 1.0)
+
+    @property
+    def slack(self) -> Array | None:
+        """The spectrum of the rest."""
+        return None if self.colour.size == 1 else self.colour - self.white

@@ -14,9 +14,16 @@ class GaussianData(PixelBlock):
     """½ Σ precision · (y − b)² for y = K x. Where b is `clipped`, only a y below it counts."""
 
     def __init__(
-        self, b: Array, precision: Array, K: Array, mu: float, units: Units, clipped: Array | None = None
+        self,
+        b: Array,
+        precision: Array,
+        K: Array,
+        mu: float,
+        units: Units,
+        clipped: Array | None = None,
+        slack: Array | None = None,
     ) -> None:
-        super().__init__(b, mu, K)
+        super().__init__(b, mu, K, slack)
         precision = precision.astype(b.dtype)
         self._b, self._gain = b, precision / (precision + mu)
         self._least = None if clipped is None else np.where(clipped, 0, -np.inf).astype(b.dtype)
@@ -37,4 +44,4 @@ def gaussian_term(data: Data, prior: Prior) -> GaussianData | None:
     # Observed pixels would like a metric of 1. The others move only if, through K, it is not far above μ.
     most = prior.metric / float(np.square(data.kernel).sum())
     metric = prior.data_metric or min(FITTED["blurred.data_metric"] * prior.metric**0.5, most)
-    return GaussianData(data.b, data.precision, data.K, metric, data.units, data.clipped)
+    return GaussianData(data.b, data.precision / data.white, data.K, metric, data.units, data.clipped, data.slack)

@@ -32,10 +32,10 @@ def may_fill(kernel: Array) -> bool:
     return all(kernel[corner].sum() >= _LEAST_SEEN for corner in itertools.product(*halves))
 
 
-def refilled(x: Array, b: Array, missing: Array, K: Array, workers: int) -> Array:
-    """Move `b` towards the blur of x where it is `missing`, in place. Returns its spectrum."""
+def refilled(x: Array, b: Array, missing: Array, K: Array, whitening: Array, workers: int) -> Array:
+    """Move `b` towards the blur of x where it is `missing`, in place. Returns its whitened spectrum."""
     change = _fourier.convolve(x, K, workers)
     change -= b
     change *= np.multiply(missing, _RELAXATION, dtype=b.dtype)
     b += change
-    return _fourier.forward(b, workers)
+    return whitening * _fourier.forward(b, workers)

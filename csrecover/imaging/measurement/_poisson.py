@@ -18,7 +18,7 @@ class PoissonData(PixelBlock):
     """
 
     def __init__(self, data: Data, mu: float) -> None:
-        super().__init__(data.b, mu, data.K)
+        super().__init__(data.b, mu, data.K, data.slack)
         sensor, units, self._valid, self._clipped = data.sensor, data.units, data.precision > 0, data.clipped
         assert isinstance(sensor, PhotonCounter)
         self._units, self._black = units, units.level(sensor.dark - sensor.read**2 / sensor.gain, data.b)

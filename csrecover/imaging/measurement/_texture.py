@@ -28,9 +28,9 @@ def texture_left(x: Array, data: Data, amplitudes: Array) -> Array:
     gain = _fourier.gram(K, x.ndim)
     gain = np.einsum("kk...->k...", gain) if gain.ndim > x.ndim else gain
     prior = np.multiply.outer(FITTED["texture.boldness"] * amplitudes, falloff(_fourier.frequencies(shape)))
-    inverse = (prior / (prior * gain + 1)).astype(x.dtype)
+    inverse = (prior / (prior * gain + data.colour)).astype(x.dtype)
     found = _fourier.inverse(_fourier.times(K.conj(), _fourier.forward(residual)) * inverse, shape)
-    return _clear_of_noise(found, _fourier.inverse(gain * inverse**2 + 0j, shape))
+    return _clear_of_noise(found, _fourier.inverse(gain * data.colour * inverse**2 + 0j, shape))
 
 
 def _clear_of_noise(picture: Array, covariance: Array) -> Array:

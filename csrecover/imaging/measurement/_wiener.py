@@ -13,29 +13,29 @@ _GRADIENT_STEPS = 10
 _LEAST_PRECISION = 2e-4  # bounds the preconditioner at the lowest frequencies
 
 
-def wiener_start(b: Array, missing: Array | None, K: Array, amplitudes: Array, workers: int = 1) -> Array:
-    """`b` lies on the grid and has unit noise. Where it is `missing` it holds a first guess."""
+def wiener_start(b: Array, missing: Array | None, K: Array, amplitudes: Array, colour: Array, workers: int) -> Array:
+    """`b` lies on the grid, and its error has the spectrum `colour`. Where it is `missing` it holds a first guess."""
     prior = _prior(amplitudes, b)
-    covariance = prior * _fourier.power(K) + 1
+    covariance = prior * _fourier.power(K) + colour
     if missing is not None:
         b = _most_likely(b, missing, covariance, workers)
     return _filtered(b, K.conj() * (prior / covariance), workers)
 
 
-def filled(b: Array, missing: Array, K: Array, amplitudes: Array, workers: int) -> Array:
+def filled(b: Array, missing: Array, K: Array, amplitudes: Array, colour: Array, workers: int) -> Array:
     """`b` with its most likely values where it is `missing`."""
-    return _most_likely(b, missing, _prior(amplitudes, b) * _fourier.power(K) + 1, workers)
+    return _most_likely(b, missing, _prior(amplitudes, b) * _fourier.power(K) + colour, workers)
 
 
 def joint_wiener_start(
-    b: Array, missing: Array | None, own: Array, units: Units, amplitudes: Array, workers: int
+    b: Array, missing: Array | None, own: Array, units: Units, amplitudes: Array, colour: Array, workers: int
 ) -> Array:
     """The same where each of the picture's channels has its `own` K."""
     if missing is not None:
-        covariance = _prior(amplitudes @ units.rotation**2, b) * _fourier.power(own) + 1
+        covariance = _prior(amplitudes @ units.rotation**2, b) * _fourier.power(own) + colour
         b = units.rotate(_most_likely(units.rotate_back(b), missing, covariance, workers))
     K = _fourier.mixing(own, units.rotation)
-    inverse = _fourier.inverse_of_sum([_fourier.gram(K, b.ndim), 1 / _prior(amplitudes, b)], b.ndim)
+    inverse = _fourier.inverse_of_sum([_fourier.gram(K, b.ndim), colour / _prior(amplitudes, b)], b.ndim)
     return _filtered(b, np.einsum("kc...,cl...->kl...", inverse.astype(b.dtype), K.conj()), workers)
 
 

@@ -13,9 +13,9 @@ from ..._checks import Array
 from ...monotone import Monitor
 from .._fitted import FITTED
 from .._request import Request
-from ..calibration._blur import Calibration, calibrate
+from ..calibration._blur import Calibration, calibrate, with_width
 from ..calibration._crops import Piece
-from ..calibration._skew import SKEW_TO_TRY, skew
+from ..calibration._skew import SKEW_TO_TRY
 from ..calibration._width import peak_width
 from ..priors._peaks import blur_width, peak_prior
 from ..sensors._reading import Reading
@@ -33,12 +33,12 @@ _POINT, _PIXEL = 0.15, 0.6  # Peaks that are narrower than this share of the blu
 
 
 def choose(pieces: Sequence[Piece], request: Request, *, whole: bool) -> Calibration:
-    usual, (readings, observed, variance) = calibrate(pieces, request, whole=whole)
+    usual, (readings, observed, variance, skews) = calibrate(pieces, request, whole=whole)
+    request = with_width(request, usual.width)
     kernel = request.kernel
     framed = request.model in ("analysis", "nonlocal") and request.wavelet is None
     if not (request.adapts and framed) or kernel.size == 1:
         return usual
-    skews = [skew(reading, usual.units.scale, kernel) for reading in readings]
     if np.median(skews) < SKEW_TO_TRY[kernel.ndim]:
         return usual
     grounded, blur = replace(usual, on_background=True, otherwise=usual), blur_width(kernel)
@@ -97,7 +97,9 @@ def _with_peaks(usual: Calibration, narrowest: float, window: Reading, request: 
     prior = peak_prior(request.kernel, narrowest, height, grain, request.smoothing)
     amplitudes, lam = usual.amplitudes @ usual.units.rotation**2, usual.lam * prior.lam / usual.prior.lam
     units = replace(usual.units, colours=None)
-    return replace(usual, prior=prior, units=units, amplitudes=amplitudes, lam=lam, otherwise=usual)
+    return replace(
+        usual, prior=prior, units=units, amplitudes=amplitudes, lam=lam, error=usual.error.shared(), otherwise=usual
+    )
 
 
 def _window(reading: Reading, sides: Array, blur: float) -> Reading:

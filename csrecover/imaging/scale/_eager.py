@@ -14,10 +14,12 @@ from .._layout import Layout, result_dtype
 from .._outcome import Outcome, verdict, with_doubts
 from .._request import Request
 from .._result import DeblurResult
-from ..calibration._blur import Calibration
+from ..calibration._blur import Calibration, with_width
 from ..calibration._crops import Piece, crops
+from ..sensors._reading import read
 from ..splitting._threads import available_threads
 from ._choice import choose
+from ._finish import finished
 from ._piece import restore
 from ._tiles import Tiling, worst
 
@@ -94,6 +96,7 @@ def deblur_eagerly(
         defects=outcome.defects,
         clipped=outcome.clipped,
         _doubts=outcome.doubts,
+        psf=with_width(request, chosen.width).psf(),
     )
 
 
@@ -107,7 +110,10 @@ def _restore_whole(
     if request.model == "synthesis":
         from ..textbook._solve import restore_in_basis
 
-        return restore_in_basis(piece, request, chosen, callback, progress)
+        request = with_width(request, chosen.width)
+        reading = read(piece, chosen.sensor, request)
+        outcome = restore_in_basis((reading.light, reading.exact), request, chosen, callback, progress)
+        return finished(outcome, piece[0], reading, None, request, chosen)
     sides = [(request.boundary, request.boundary)] * request.kernel.ndim
     with Monitor(request.max_iter, callback, progress, "deblur") as monitor:
         return restore(piece, sides, request, chosen, monitor, available_threads())

@@ -17,7 +17,7 @@ from .._layout import Layout, result_dtype
 from .._outcome import Outcome, verdict, with_doubts
 from .._request import Request
 from .._result import DeblurResult
-from ..calibration._blur import Calibration
+from ..calibration._blur import Calibration, with_width
 from ..calibration._crops import Piece, crops
 from ._choice import choose
 from ._tiles import Tiling, worst
@@ -80,6 +80,7 @@ def deblur_lazily(
         defects=summary.defects,
         clipped=summary.clipped,
         _doubts=summary.doubts,
+        psf=dask.delayed(with_width)(request, chosen.width).psf(),
     )
 
 

@@ -2,7 +2,6 @@
 
 import contextlib
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -12,14 +11,14 @@ from .. import _fourier
 from .._grid import Grid, Sides
 from .._outcome import Outcome
 from .._request import Request
-from ..calibration._blur import Calibration
+from ..calibration._blur import Calibration, with_width
 from ..calibration._crops import Piece
-from ..calibration._result_doubts import MISFITS, RINGS, RINGS_IN_STACK, misfits, rings
 from ..calibration._skew import SKEW_TO_KEEP, skew
 from ..measurement._blur import blurred
 from ..sensors._reading import Reading, read
 from ..splitting._problem import Problem, solve
 from ..splitting._threads import Crew
+from ._finish import finished
 
 
 def restore(
@@ -32,16 +31,17 @@ def restore(
     core: tuple[slice, ...] = (),
 ) -> Outcome:
     """Only the `core` of the piece is kept, and its flaws counted."""
+    request = with_width(request, chosen.width)
     reading = read(piece, chosen.sensor, request)
     if chosen.otherwise is not None and skew(reading, chosen.units.scale, request.kernel) < SKEW_TO_KEEP:
         chosen = chosen.otherwise
-    prior = chosen.prior
+    prior, fitted = chosen.prior, None
     plain = reading.exact is None and reading.noise is None and request.kernels is None
     branched = not plain or any(low != "periodic" for low, _ in sides)
     if request.model == "wavelet":
         from ..wavelet._restore import restore_with_packets
 
-        problem, outcome = None, restore_with_packets(reading, sides, request, chosen, monitor, threads)
+        outcome = restore_with_packets(reading, sides, request, chosen, monitor, threads)
     else:
         with contextlib.closing(Crew(threads, piece[0].size, branched=branched)) as crew:
             problem = build(reading, sides, request, chosen, crew, _margin(request, chosen, core))
@@ -49,12 +49,9 @@ def restore(
                 start = chosen.units.enter(chosen.sensor.light(request.x0), None, request.dtype)
                 problem.x0 = Grid(start.shape[1:], request.kernel.shape, sides).extend(start)
             outcome = solve(problem, request, monitor, prior.pilot if prior.adaptive else None)
-    defects, clipped = (
-        0 if flags is None else int(flags[core].any(axis=-1).sum()) for flags in (reading.defects, reading.clipped)
-    )
-    checked = request.adapts and not request.doubts and not monitor.cancelled
-    doubts = _doubts(reading, outcome, problem, request, chosen) if checked else ()
-    return replace(outcome, image=outcome.image[core], defects=defects, clipped=clipped, doubts=doubts)
+        if request.nonneg or chosen.otherwise is not None or chosen.error.leaked is not None:
+            fitted = blurred_again(problem, reading.light.shape, request, chosen)
+    return finished(outcome, piece[0], reading, fitted, request, chosen, core, cancelled=monitor.cancelled)
 
 
 def build(
@@ -79,24 +76,3 @@ def _margin(request: Request, chosen: Calibration, core: tuple[slice, ...]) -> s
     if not chosen.prior.adaptive or chosen.otherwise is not None or request.kernel.ndim == 1:
         return "exact"
     return "cuts" if core and all(part.start and part.stop for part in core) else "border"
-
-
-def _doubts(
-    reading: Reading, outcome: Outcome, problem: Problem | None, request: Request, chosen: Calibration
-) -> tuple[str, ...]:
-    before, after = reading.light, outcome.image
-    if (
-        problem is not None and not chosen.sensor.linear
-    ):  # Much as they are shown, but without the clipping that would hide an overshoot.
-        after = chosen.units.leave(problem.state.image)[tuple(map(slice, before.shape))]
-        before, after = np.sqrt(np.maximum(before, 0)), np.sqrt(np.maximum(after, 0))
-    # Peaks rightly pass the input's range, and have an echo at their own width.
-    if chosen.otherwise is None and rings(
-        before, after, reading.exact, max(request.kernel.shape), photograph=not chosen.sensor.linear
-    ):
-        return (RINGS_IN_STACK if request.kernel.ndim == 3 else RINGS,)
-    if problem is not None and (request.nonneg or chosen.otherwise is not None):  # Else the data are always met.
-        fitted = blurred_again(problem, reading.light.shape, request, chosen)
-        if outcome.success and request.smoothing <= 1 and misfits(reading, fitted, chosen.units.scale):
-            return (MISFITS,)
-    return ()

@@ -15,12 +15,13 @@ from .._outcome import Outcome
 from .._request import Request
 from ..calibration._blur import Calibration
 from ..calibration._crops import Piece
+from ..estimation._diagnostics import MISFITS
 from ._piece import restore
 
 _MAX_UNTILED = 1_500_000  # pixels times channels; the solver takes about 170 bytes for each
 # A picture stays whole if overlaps would multiply the work by the first, and it takes the memory of so many tiles.
 _WASTE, _WHOLE_IN_TILES = 2.0, 4
-_DOUBTFUL_SHARE = 0.25  # of the tiles; a wrong kernel shows in most of those that have any detail
+_DOUBTFUL_SHARE = 0.25  # of the tiles; a wrong constraint shows in most of those that have any detail
 _TILE_SIDE = {1: 2**18, 2: 600, 3: 128}  # with the overlaps
 
 
@@ -101,7 +102,9 @@ def _halo(width: int, ndim: int) -> int:
 def worst(outcomes: Sequence[Outcome]) -> Outcome:
     """The tile that speaks for all: one that failed, or else the one that took longest. Counts are of all."""
     raised = Counter(doubt for one in outcomes for doubt in one.doubts)
-    doubts = tuple(doubt for doubt, count in raised.items() if count >= _DOUBTFUL_SHARE * len(outcomes))
+    doubts = tuple(
+        doubt for doubt, count in raised.items() if count >= _DOUBTFUL_SHARE * len(outcomes) or doubt != MISFITS
+    )
     chosen = max(outcomes, key=lambda outcome: (not outcome.success, outcome.nit, outcome.residual))
     defects, clipped = sum(one.defects for one in outcomes), sum(one.clipped for one in outcomes)
     return replace(chosen, defects=defects, clipped=clipped, doubts=doubts)

@@ -1,6 +1,5 @@
 """A camera that stores sRGB: the blur acted on linear light, which was then clipped, encoded and often compressed."""
 
-import math
 from dataclasses import dataclass, replace
 from typing import ClassVar, Self
 
@@ -10,6 +9,7 @@ from ..._checks import Array
 from .._fitted import FITTED
 from .._request import Request
 from ..calibration._survey import Survey
+from ..estimation._error import ErrorSpectrum
 from . import _srgb
 from ._sensor import Sensor
 
@@ -23,20 +23,20 @@ class Camera(Sensor):
     square root that evens out photon noise. `ceiling` is white, to which the light is scaled too."""
 
     linear: ClassVar[bool] = False
+    allowance: ClassVar[float] = 1.2  # Most of the error lies in the bright parts, which have less weight already.
 
     @classmethod
     def fit(cls, survey: Survey, request: Request) -> Self:
         white = _srgb.white_level(survey.pieces[0][0].dtype, float(survey.values().max(initial=0)))
-        if request.noise is not None:
-            return cls(max(request.noise, survey.rounding_noise()), ceiling=white)
-        noise, seams = max(survey.white_noise(), survey.rounding_noise()), survey.block_noise()
-        if seams or survey.colour_is_smoothed():  # Most of the error is then at edges, where it cannot be measured.
-            noise = math.hypot(noise, FITTED["camera.seams"] * seams, FITTED["camera.processed"] * white / 255)
-        return cls(noise, ceiling=white)
+        return cls(cls._noise(survey, request), ceiling=white)
+
+    @staticmethod
+    def _noise(survey: Survey, request: Request) -> float:
+        return survey.noise() if request.noise is None else max(request.noise, survey.rounding)
 
     def refit(self, survey: Survey, request: Request) -> Self:
         """Clipping hides noise; but without the clipped parts, too little may be left to show the compression."""
-        return replace(self, least=max(self.least, self.fit(survey, request).least))
+        return replace(self, least=max(self.least, self._noise(survey, request)))
 
     @property
     def varies(self) -> bool:
@@ -52,6 +52,13 @@ class Camera(Sensor):
 
     def noise(self, light: Array) -> Array:
         return self.least / _srgb.slope(np.maximum(light, 0) / self.ceiling + FITTED["camera.shadow"])
+
+    def weighing(self, error: ErrorSpectrum, measured: float) -> ErrorSpectrum:
+        """Its errors all grow with the light, so they are weighed as white. A camera's own processing leaves some."""
+        processed = FITTED["camera.processed"] * self.ceiling / 255 / (self.least or self.ceiling)
+        if error.colour is None:
+            return replace(error, grain=min(processed**2, 1))
+        return replace(error, level=max(error.level, processed * measured), colour=None, grain=1.0)
 
     def allowing(self, present: float, wanted: float) -> Self:
         """The errors of a kernel and of JPEG also grow with the light."""

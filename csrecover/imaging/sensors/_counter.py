@@ -8,6 +8,7 @@ import numpy as np
 
 from .._request import Request
 from ..calibration._survey import Survey
+from ..estimation._error import ErrorSpectrum
 from ._sensor import Sensor, crop_ceiling
 
 _FEWEST = 0.5  # photons; a pixel that has none is not free of noise, since it might have had one
@@ -36,10 +37,14 @@ class PhotonCounter(Sensor):
             )
         if read is None:  # Only read noise takes a value below the offset. The median of |N(0, 1)| is 0.6745.
             below = values[values < 0]
-            read = min(-float(np.median(below)) / 0.6745, survey.white_noise()) if below.size else 0.0
+            read = min(-float(np.median(below)) / 0.6745, survey.noise(white=True)) if below.size else 0.0
         photons = (read / request.gain) ** 2 + _FEWEST
         span = request.gain * photons
         return cls(request.gain * math.sqrt(photons), request.offset, span, crop_ceiling(survey), request.gain, read)
+
+    def weighing(self, error: ErrorSpectrum, measured: float) -> ErrorSpectrum:
+        """The counts are as noisy as their law says, and any other error comes on top."""
+        return error.at_level(measured)
 
     def doubts(self, survey: Survey, request: Request) -> list[str]:
         """Twice the root of a count has a noise of 1 at every level (Anscombe)."""
@@ -49,7 +54,7 @@ class PhotonCounter(Sensor):
             for picture, valid in survey.pieces
         ]
         found, many = (
-            Survey(roots, request).white_noise(),
+            Survey(roots, request).noise(white=True),
             np.quantile(survey.values(), 0.1) > self.dark + _MANY * self.gain,
         )
         if (many and 0 < found < _TOO_LITTLE) or (found > _TOO_MUCH and request.kernel.max() < _SLIGHT):

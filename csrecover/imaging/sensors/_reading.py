@@ -7,11 +7,10 @@ import numpy as np
 from ..._checks import Array
 from .._request import Request
 from ..calibration._crops import Piece
-from ..calibration._defects import find_defects
 from ..calibration._holes import fill_holes
+from ..estimation._outliers import find_outliers
+from ..estimation._padding import without_padding
 from ._sensor import Sensor
-
-_SEARCHES = 3  # A strong defect hides a weak one beside it.
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +22,7 @@ class Reading:
     defects: Array | None
     clipped: Array | None  # true where `light` is only a lower bound
     noise: Array | None  # the standard deviation of each value
+    regions: Array | None = None  # the defects that are to be returned as they were
 
     @property
     def flawed(self) -> bool:
@@ -33,8 +33,17 @@ class Reading:
         """Where the light was measured."""
         return _without(self.valid, self.clipped)
 
+    @property
+    def sound(self) -> Array | None:
+        """Where it was measured, or mended well enough to estimate from, as a single defect is."""
+        exact = self.exact
+        if exact is None or self.defects is None or self.regions is None:
+            return exact
+        sound = exact | (self.defects & ~self.regions[..., None])
+        return None if sound.all() else sound
+
     def part(self, where: tuple[slice, ...]) -> "Reading":
-        flags = (self.valid, self.defects, self.clipped, self.noise)
+        flags = (self.valid, self.defects, self.clipped, self.noise, self.regions)
         return Reading(self.light[where], *(None if array is None else array[where] for array in flags))
 
 
@@ -42,17 +51,27 @@ def read(piece: Piece, sensor: Sensor, request: Request) -> Reading:
     picture, valid = piece
     light = sensor.light(picture if valid is None else np.where(valid, picture, picture.dtype.type(0)))
     if valid is not None:
-        light = np.moveaxis(fill_holes(np.moveaxis(light, -1, 0).astype(float), np.moveaxis(valid, -1, 0)), 0, -1)
-    noise, defects, clipped = _noise(light, sensor), None, None
+        light = _filled(light, valid)
+    noise, defects, regions, clipped = _noise(light, sensor), None, None, None
     if request.adapts and sensor.least:
-        light, defects = _mend(light, valid, sensor.least if noise is None else noise, request)
-    if defects is not None:
-        valid, noise = _without(valid, defects), _noise(light, sensor)
+        planes = np.moveaxis(light, -1, 0)
+        known, each = (None if x is None else np.moveaxis(x, -1, 0) for x in (valid, noise))
+        if found := find_outliers(planes, known, sensor.least if each is None else each, request.each_kernel):
+            defects, regions = np.moveaxis(found.flags, 0, -1), found.regions
+            valid = _without(valid, defects)
+            light = np.moveaxis(found.mended, 0, -1)
+            noise = _noise(light, sensor)
     if (request.adapts and request.kernel.size > 1) or not sensor.linear:
         clipped = sensor.clipped(light, valid)
+    if request.adapts and request.boundary == "unknown":
+        light = np.moveaxis(without_padding(np.moveaxis(light, -1, 0), request.each_kernel), 0, -1)
     if clipped is None or not clipped.any():
-        return Reading(light, valid, defects, None, noise)
-    return Reading(light, valid, defects, clipped, sensor.noise_near(noise, clipped))
+        return Reading(light, valid, defects, None, noise, regions)
+    return Reading(light, valid, defects, clipped, sensor.noise_near(noise, clipped), regions)
+
+
+def _filled(light: Array, valid: Array) -> Array:
+    return np.moveaxis(fill_holes(np.moveaxis(light, -1, 0).astype(float), np.moveaxis(valid, -1, 0)), 0, -1)
 
 
 def _noise(light: Array, sensor: Sensor) -> Array | None:
@@ -64,24 +83,6 @@ def _noise(light: Array, sensor: Sensor) -> Array | None:
     count, light = 3 ** (light.ndim - 1), light.astype(float, copy=False)
     mean = uniform_filter(light, (3,) * (light.ndim - 1) + (1,), mode="mirror")
     return sensor.noise((count * mean - light) / (count - 1))
-
-
-def _mend(light: Array, valid: Array | None, noise: Array | float, request: Request) -> tuple[Array, Array | None]:
-    """`light` with its defects replaced, in a copy, and where they are."""
-    defects = None
-    for k in range(light.shape[-1]):
-        known = None if valid is None else valid[..., k % valid.shape[-1]]
-        kernel = request.kernel if request.kernels is None else request.kernels[k]
-        for _ in range(_SEARCHES):
-            places, values = find_defects(
-                light[..., k], known, noise if isinstance(noise, float) else noise[..., k], kernel
-            )
-            if not len(values):
-                break
-            if defects is None:
-                light, defects = light.astype(float), np.zeros(light.shape, bool)
-            light[..., k][places], defects[..., k][places] = values, True
-    return light, defects
 
 
 def _without(valid: Array | None, flaws: Array | None) -> Array | None:

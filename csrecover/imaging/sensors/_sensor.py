@@ -12,6 +12,7 @@ from ..calibration._clipping import ceiling
 from ..calibration._growth import LEAST_RISE, noise_growth
 from ..calibration._statistics import valid_values
 from ..calibration._survey import Survey
+from ..estimation._error import ErrorSpectrum
 
 _LEAST_VARIANCE = 0.02  # of that at the mean level; a black sky must not count as exact
 
@@ -30,6 +31,7 @@ class Sensor:
 
     term: ClassVar[str] = "gaussian"  # the name of its data term
     linear: ClassVar[bool] = True
+    allowance: ClassVar[float] = 6.0  # An error that gathers at edges does this much more harm than noise of its power.
 
     @classmethod
     def fit(cls, survey: Survey, request: Request) -> Self:
@@ -42,7 +44,7 @@ class Sensor:
             if growth := noise_growth([x + shifts for x in survey.samples], survey.known, request.kernel):
                 least = max(growth.least, -_LEAST_VARIANCE * growth.slope * growth.dark)
                 return cls(spread * math.sqrt(least), level + spread * growth.dark, spread * least / growth.slope, top)
-        return cls(survey.white_noise(), ceiling=top)
+        return cls(survey.noise(), ceiling=top)
 
     def refit(self, survey: Survey, request: Request) -> Self:
         """To the same crops without their flaws."""
@@ -62,6 +64,10 @@ class Sensor:
     def noise(self, light: Array) -> Array:
         """The standard deviation at each level of the light."""
         return self.least * np.sqrt(1 + np.maximum(light - self.dark, 0) / self.span)
+
+    def weighing(self, error: ErrorSpectrum, measured: float) -> ErrorSpectrum:
+        """The spectrum to weigh the data by. Noise that varies from pixel to pixel can only be weighed as white."""
+        return error.at_level(max(error.level, measured)) if self.varies else error
 
     def allowing(self, present: float, wanted: float) -> Self:
         """With error added, which brings the root mean square of the noise from `present` to `wanted`."""

@@ -16,6 +16,7 @@ class Block(ABC):
     energy: Array | float  # the spectrum of LᵀμL
     transfer: Array | None = None  # the spectrum of a convolution that L starts with, and that the system applies
     pull: Array  # the rest of Lᵀ applied to μ(2c − p), as `step` left it
+    slack: Array | None = None  # the spectrum of the variance of a Gaussian error that is added to L x
     spectral = False  # whether `step` takes the spectrum of x, and leaves that of `pull`
 
     @abstractmethod
@@ -65,9 +66,11 @@ class PixelBlock(Block):
 
     mu: float
 
-    def __init__(self, like: Array, mu: float, transfer: Array | None = None) -> None:
-        self.mu, self.transfer = mu, transfer
+    def __init__(self, like: Array, mu: float, transfer: Array | None = None, slack: Array | None = None) -> None:
+        self.mu, self.transfer, self.slack = mu, transfer, slack
         self.energy = mu if transfer is None else mu * _fourier.gram(transfer, like.ndim)
+        if slack is not None:
+            self.energy = self.energy / (1 + mu * slack)
         self.p, self.pull, self._c = np.zeros_like(like), np.zeros_like(like), np.zeros_like(like)
 
     @abstractmethod

@@ -39,6 +39,40 @@ class _Branch:
         return self.pull
 
 
+class _SlackBranch(_Branch):
+    """One block that sees y = K x + e, where e is Gaussian with the spectrum C. That e is found along with x.
+
+    For the pull q, it is y = (K x + C q) / (1 + μ C), and x feels Kᵀq / (1 + μ C).
+    """
+
+    def __init__(self, blocks: Sequence[Block], shape: Sequence[int], workers: int) -> None:
+        super().__init__(blocks, shape, workers)
+        (block,) = blocks
+        assert block.slack is not None
+        self._slack, self._stiffness = block.slack, 1 / (1 + block.mu * block.slack)
+        self._own: Array | None = None  # q
+
+    def step(self, spectrum: Array, alpha: float, *, gather: bool) -> float:
+        assert self._transfer is not None
+        y = _fourier.times(self._transfer, spectrum)
+        if self._own is not None:
+            y += self._slack * self._own
+            y *= self._stiffness
+        self.seen = _fourier.inverse(y, self._shape, self._workers)
+        squares = self.blocks[0].step(self.seen, alpha)
+        self.pull = None
+        if gather:
+            self.gather()
+        return squares
+
+    def gather(self) -> Array:
+        assert self._adjoint is not None
+        if self.pull is None:
+            self._own = _fourier.forward(self.blocks[0].pull, self._workers)
+            self.pull = _fourier.times(self._adjoint, self._own * self._stiffness, overwrite=True)
+        return self.pull
+
+
 class _SpectralBranch(_Branch):
     """One block that makes its own transforms."""
 
@@ -76,7 +110,11 @@ class State:
         self._branches: list[_Branch] = [_SpectralBranch([block], shape, workers) for block in blocks if block.spectral]
         self._branches += [
             self._main,
-            *(_Branch([block], shape, workers) for block in blocks if block.transfer is not None),
+            *(
+                (_Branch if block.slack is None else _SlackBranch)([block], shape, workers)
+                for block in blocks
+                if block.transfer is not None
+            ),
         ]
 
         self._constants, self._curvatures = [], []

@@ -110,7 +110,8 @@ def _observe(
     if missing.any():
         guess = _fourier.convolve(units.rotate_back(start), own, workers)
         b = units.rotate(np.where(missing, guess, units.rotate_back(b)))
-    return Observation(b, K, missing, units.rotation), start
+    weight = None if chosen.error.colour is None else 1 / chosen.error.colour_on(grid.shape)
+    return Observation(b, K, missing, units.rotation, weight), start
 
 
 def _local_noise(reading: Reading, grid: Grid, request: Request, chosen: Calibration) -> Array:

@@ -1,0 +1,157 @@
+"""The spectrum of the sensor's noise, from the cosine coefficients of the flattest patches.
+
+Noise is the same in flat and in busy parts, so the flat ones show it at frequencies where the scene hides it in the
+image as a whole. It need not be white: interpolation, demosaicing and compression all weaken its highest frequencies.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+
+from ..._checks import Array
+from .. import _fourier
+from ..calibration._patches import cut_patches
+from ..calibration._spectrum import falloff
+
+_PATCH_SIDES = {1: (32, 8, 2), 2: (8, 4, 2), 3: (4, 2)}  # tried in turn, until enough patches are wholly valid
+_ENOUGH_PATCHES = 16
+_FLAT_SHARE = 0.3
+_MEDIAN_SQUARE = 0.455  # of a normal variable of unit variance
+_ROUGHEST = 2.0  # times a white scene, in flat patches
+_STOPPED = 0.5  # A coefficient tells of the noise if the blur leaves it less than this share of such a scene.
+_CHANCE = 9.0  # four standard errors of a median of squares, times the root of their count
+_UNPROVEN = 3.0  # Noise that is known not to be white may be this much stronger where the scene could hide it.
+_APART, _CLEARLY = 0.4, 4.0  # the weakest colour axis, over the strongest and over its own white level
+_DEEPEST = 0.03  # of the greatest variance. Whatever has removed more of the noise has removed the scene as well.
+_LEAST_LEVELS = 24  # A drawing has fewer, and was not rounded to them.
+
+
+class _Flat(NamedTuple):
+    """What the flattest patches of one colour axis show."""
+
+    white: float  # the variance where the blur leaves least
+    power: Array  # by cosine coefficient
+    proven: float  # the greatest of that which no scene can have given, if it is clearly above `white`
+
+
+def noise_spectra(samples: Sequence[Array], valid: Sequence[Array | None], psf: Array) -> list[Array]:
+    """For each colour axis (the first of `samples`), the variance of each cosine coefficient of a patch.
+
+    It has a single entry if the noise is white. Constant patches (clipped or painted) say nothing of the noise, and
+    the variance is 0 if there are no others.
+    """
+    flats = [_measure([x[axis : axis + 1] for x in samples], valid, psf) for axis in range(len(samples[0]))]
+    # A scene's detail is much the same in all channels. What is as strong in their differences is noise.
+    first, last = (flat.power.max() for flat in (flats[0], flats[-1]))
+    apart = last if len(flats) > 1 and last > max(_APART * first, _CLEARLY * flats[-1].white) else 0.0
+    spectra = []
+    for white, power, proven in flats:
+        greatest = min(power.max(), max(_UNPROVEN * proven, apart / _APART))
+        if greatest <= white:
+            spectra.append(np.full((1,) * psf.ndim, white))
+            continue
+        spectrum = np.clip(power, max(white, _DEEPEST * greatest), greatest)
+        for axis in range(psf.ndim):  # Noise is taken not to weaken towards the low frequencies, which the scene hides.
+            spectrum = np.flip(np.maximum.accumulate(np.flip(spectrum, axis), axis), axis)
+        spectra.append(spectrum)
+    return spectra
+
+
+def _measure(samples: Sequence[Array], valid: Sequence[Array | None], psf: Array) -> _Flat:
+    for side in _PATCH_SIDES[psf.ndim]:
+        shape = tuple(min(side, size) for size in samples[0].shape[1:])
+        patches = np.concatenate([cut_patches(x, known, shape) for x, known in zip(samples, valid, strict=True)])
+        if len(patches) >= _ENOUGH_PATCHES:
+            break
+    if len(patches) == 0 or math.prod(shape) == 1:
+        return _Flat(0.0, np.zeros(shape), 0.0)
+    coefficients = fft.dctn(patches, axes=range(1, patches.ndim), norm="ortho")
+    natural, flat = _responses(psf, shape)
+    order = 1 + np.argsort(natural[1:], kind="stable")
+
+    # Patches are ranked by other coefficients than those that are measured, or the choice would bias the estimate.
+    count = max(1, len(natural) // 4)
+    quietest = _flattest(coefficients.reshape(len(patches), -1) ** 2, order[count:])[:, order[:count]]
+    # The median over patches of a mean of k squares is (1 − 2/9k)³ of the variance.
+    white = float(np.median(quietest.mean(axis=1))) / (1 - 2 / (9 * count)) ** 3
+    if len(order) < 15 or min(shape) < 4:
+        return _Flat(white, np.zeros(shape), 0.0)
+
+    squares, degree = _without_ramps(coefficients) ** 2, np.indices(shape).sum(axis=0).ravel()
+    order, power = order[degree[order] > 1], np.zeros(len(natural))
+    for measured, judges in ((order[::2], order[1::2]), (order[1::2], order[::2])):
+        power[measured] = np.median(_flattest(squares, judges)[:, measured], axis=0) / _MEDIAN_SQUARE
+    # What a scene can add is at most that of a rough one which alone fills the strongest coefficients.
+    strongest = order[-psf.ndim - 1 :]
+    passed = _ROUGHEST * flat / flat[strongest].mean()
+    stopped = passed < _STOPPED
+    excess = (power - power[strongest].mean() * passed)[stopped] / (1 - passed[stopped])
+    clear = stopped.any() and np.quantile(excess, 0.8) > white * (1 + _CHANCE / math.sqrt(len(quietest)))
+    return _Flat(white, (power * (degree > 2)).reshape(shape), float(excess.max()) if clear else 0.0)
+
+
+def on_grid(spectrum: Array, shape: Sequence[int]) -> Array:
+    """One of `noise_spectra` at the frequencies of a grid."""
+    logarithm = np.log(spectrum)
+    for side, f in zip(spectrum.shape, _fourier.frequencies(shape), strict=True):
+        shares = np.array([np.interp(2 * side * np.abs(f), np.arange(side), unit) for unit in np.eye(side)])
+        logarithm = np.einsum("k...,kf->...f", logarithm, shares)
+    return np.exp(logarithm)
+
+
+def scattered_noise(samples: Sequence[Array], valid: Sequence[Array]) -> float:
+    """For masks that leave no whole patch: from the smaller second differences of valid pixels that follow each other.
+
+    The gaps let some of the image through, so this standard deviation errs on the high side.
+    """
+    estimates = []
+    for axis in range(1, samples[0].ndim):
+        runs = [
+            np.moveaxis(x, axis, -1)[np.moveaxis(np.broadcast_to(known, x.shape), axis, -1)]
+            for x, known in zip(samples, valid, strict=True)
+        ]
+        differences = np.abs(np.diff(np.concatenate(runs), 2))
+        if differences.any():  # The first quartile of |N(0, 6)| is 0.78.
+            estimates.append(float(np.quantile(differences[differences > 0], 0.25)) / 0.78)
+    return min(estimates, default=0.0)
+
+
+def rounding_noise(values: Array) -> float:
+    """step / √12 if the values lie on evenly spaced levels, and otherwise 0. Flat patches need not show it."""
+    steps = np.diff(np.unique(values[:: 1 + values.size // 20_000]).astype(float))
+    if steps.size < _LEAST_LEVELS:
+        return 0.0
+    multiples = steps / steps.min()
+    on_levels = np.median(multiples) < 1.5 and np.abs(multiples - multiples.round()).max() < 0.05
+    return float(steps.min()) / math.sqrt(12) if on_levels else 0.0
+
+
+def _without_ramps(coefficients: Array) -> Array:
+    """Smooth shading fills the first coefficient along each axis, and a known share of the other odd ones."""
+    result = coefficients.copy()
+    for axis, side in enumerate(coefficients.shape[1:], 1):
+        line = result[tuple(slice(None) if other in (0, axis) else 0 for other in range(result.ndim))]
+        ramp = fft.dct(np.arange(side) - (side - 1) / 2)
+        line -= np.outer(line[:, 1], ramp / ramp[1])
+    return result.reshape(len(result), -1)
+
+
+def _flattest(squares: Array, judges: Array) -> Array:
+    activity = squares[:, judges].sum(axis=1)
+    count = min(max(round(_FLAT_SHARE * len(squares)), _ENOUGH_PATCHES), len(squares))
+    return squares[np.argpartition(activity, count - 1)[:count]]
+
+
+def _responses(psf: Array, shape: tuple[int, ...]) -> Array:
+    """The variance of each cosine coefficient of a blurred patch, for a natural scene and for a white one."""
+    fine = tuple(4 * side for side in shape)
+    axes = _fourier.frequencies(fine)
+    gain = _fourier.power(_fourier.transfer(psf, fine)) * _fourier.multiplicity(fine)
+    spectra = np.stack([falloff(axes, knee=1e-2) * gain, gain])
+    for side, f in zip(shape, axes, strict=True):
+        waves = np.exp(2j * np.pi * np.outer(np.arange(side), f))
+        spectra = np.einsum("sf...,kf->s...k", spectra, _fourier.power(fft.dct(waves, axis=0, norm="ortho")))
+    return spectra.reshape(2, -1)

@@ -1,0 +1,234 @@
+"""Pixels that the blur cannot have made: defects, hot columns, margins, bars and captions.
+
+Whatever came through the blur has little in its stop band, for the contrast that it has. A star has most, and sets the
+bound. With H the filter that keeps that band, the outliers e of an observation b solve the lasso
+
+    minimise ½ (b − e)ᵀ H (b − e) + Σ tᵢ |eᵢ|,
+
+where tᵢ is that bound for the contrast near pixel i, or else the noise. Where |H b| is below t the answer is e = 0, so
+a clean image costs one convolution. Of a wide region the lasso would see the edge alone. So a region of one value is
+judged as a whole, by whether it ends in a step.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+
+from ..._checks import Array
+from .. import _fourier
+from .._grid import profiles
+from ..calibration._holes import fill_holes
+from ..calibration._patches import principal_patterns
+from ._error import narrowed
+
+_SHARPEST = 0.5  # Under a PSF with more of its light in one pixel, a star looks like a defect.
+_PATCH = {1: (8,), 2: (4, 4), 3: (1, 4, 4)}  # A camera's defects repeat in each plane of a stack.
+_NOISY = 6.0  # times the noise
+_LEEWAY, _NARROWER = 1.25, 0.8  # Stars overlap, and may be sharper than the PSF says.
+_LEAST_BOUND = 0.1  # of the contrast
+_AT_BORDER = 0.3  # There, a slope and its mirror image make a sharp ridge.
+_BESIDE = 0.4  # of the bound is enough for a pixel that joins an outlier, as the rest of a line or letter does
+_RARE = 6.0  # times what is usual in this image, which may all be sharper than the PSF says
+_ROUNDS, _STEPS = 3, 10
+_LEAST_SIZE = 0.3  # of the contrast nearby
+_LEAST_REGION, _MOST_VALUES = 6, 6
+_STEP, _STEP_OF_LIGHT = 0.7, 0.93  # A rim's first pixel has this share of its second one's distance from the region.
+
+
+class Outliers(NamedTuple):
+    flags: Array
+    regions: Array  # the pixels among them that are not single defects. It has no axis for channels.
+    mended: Array  # the image, with values there that the blur can have made
+
+
+def find_outliers(b: Array, valid: Array | None, noise: Array | float, psfs: Array) -> Outliers | None:
+    """The arrays have their channels first, and any holes filled. `psfs` has one PSF, or one for each channel."""
+    if np.abs(psfs).max() > _SHARPEST * np.abs(psfs[0]).sum() or math.prod(b.shape[1:]) < 64:
+        return None
+    band = _StopBand(b.shape[1:], psfs)
+    known = np.broadcast_to(True, b.shape)
+    if valid is not None:  # A pixel is judged by its neighbours, so it needs most of them.
+        from scipy.ndimage import uniform_filter
+
+        valid = np.broadcast_to(valid, b.shape)
+        known = valid & (uniform_filter(valid.astype(np.float32), (1, *[3] * (b.ndim - 1))) > 0.6)
+    level, unit = b.mean(dtype=float), float(np.mean(noise))
+    x, noise = ((b - level) / unit).astype(np.float32), np.asarray(noise / unit, np.float32)
+    residual = band.residual(x)
+    suspects = known & (residual > _NOISY * band.noise * noise)
+    contrast = band.contrast(x) if suspects.any() else np.float32(0)
+    painted = _painted(b, known, (suspects & (residual > _LEAST_BOUND * contrast)).any(axis=0), unit, psfs[0])
+    if painted.any():
+        known = known & ~painted
+        x = fill_holes(x, known)
+    elif not (suspects.any() and (suspects & (residual > band.bound() * contrast)).any()):
+        return None
+    # A light that was clipped has a sharp edge, but the blur has made it.
+    lights = _large(b == b.max(tuple(range(1, b.ndim)), keepdims=True), 3)
+    found, x = band.outliers(x, known & ~lights, noise)
+    if not (found.any() or painted.any()):
+        return None
+    regions = painted | _large(np.max(found, axis=0, keepdims=True), _LEAST_REGION)[0]
+    flags = found | regions
+    return Outliers(flags, regions, np.where(flags, level + unit * x.astype(float), b))
+
+
+class _StopBand:
+    """H keeps the half of a small patch's patterns that the blur leaves emptiest, so it reaches only a few pixels."""
+
+    def __init__(self, shape: tuple[int, ...], psfs: Array) -> None:
+        patch = tuple(min(side, size) for side, size in zip(_PATCH[len(shape)], shape, strict=True))
+        self._reach = [side - 1 for side in patch]
+        self._grid = [
+            fft.next_fast_len(size + 2 * reach, real=True) for size, reach in zip(shape, self._reach, strict=True)
+        ]
+        self._grid[-1] = 8 * fft.next_fast_len(-(-self._grid[-1] // 8), real=True)
+        self._margins = [(0, 0)] + [
+            (reach, side - size - reach) for reach, side, size in zip(self._reach, self._grid, shape, strict=True)
+        ]
+        self._inside = (
+            slice(None),
+            *(slice(reach, reach + size) for reach, size in zip(self._reach, shape, strict=True)),
+        )
+        filters = [self._filter(psf, patch) for psf in psfs]
+        self._H = np.stack([_fourier.transfer(h.astype(np.float32), self._grid).real for h in filters])
+        self.noise = max(float(np.linalg.norm(h)) for h in filters)  # what is left of unit white noise
+        self._shape, self._filters = shape, list(zip(filters, psfs, strict=True))
+
+    def bound(self) -> Array:
+        """The most that H leaves of what the blur can have made, as a share of the contrast, at each pixel."""
+        stars = (self._share_left(h, star) for h, psf in self._filters for star in (psf, narrowed(psf, _NARROWER)))
+        inside = max(_LEEWAY * max(stars), _LEAST_BOUND)
+        bound = np.full(self._shape, max(inside, _AT_BORDER), np.float32)
+        bound[*(slice(reach, size - reach) for reach, size in zip(self._reach, self._shape, strict=True))] = inside
+        return bound
+
+    def residual(self, x: Array) -> Array:
+        return np.abs(_fourier.convolve(np.pad(x, self._margins, "reflect"), self._H)[self._inside])
+
+    def contrast(self, x: Array) -> Array:
+        """The range of the values that H reaches."""
+        high, low = x.copy(), x.copy()
+        for axis, reach in enumerate(self._reach, 1):
+            for bound, extreme in ((np.moveaxis(high, axis, 0), np.maximum), (np.moveaxis(low, axis, 0), np.minimum)):
+                for _ in range(reach):
+                    pairs = extreme(bound[1:], bound[:-1])
+                    bound[1:] = pairs
+                    extreme(bound[:-1], pairs, out=bound[:-1])
+        return high - low
+
+    def outliers(self, b: Array, known: Array, noise: Array | float) -> tuple[Array, Array]:
+        """Where they are, and b − e. Each round frees what the last has found, which uncovers fainter ones nearby."""
+        found, x, bound = np.zeros(b.shape, bool), b, self.bound()
+        for _ in range(_ROUNDS):
+            residual, contrast = self.residual(x), self.contrast(x)
+            busy = known & (contrast > 10 * noise)
+            usual = float(np.median(residual[busy] / contrast[busy])) if busy.any() else 0.0
+            least = np.maximum(_NOISY * self.noise * noise, np.maximum(_BESIDE * bound, _RARE * usual) * contrast)
+            limit = np.maximum(least, bound * contrast)
+            seeds = known & (residual > limit) | found
+            limit = np.where(_joined(known & (residual > least) | seeds, seeds), least, limit)
+            if not (known & ~found & (residual > limit)).any():
+                break
+            shrunk = self._lasso(x, np.where(known & ~found, limit, 0), _STEPS)
+            candidates = found | (known & (shrunk != x))
+            x = self._lasso(shrunk, np.where(known & ~candidates, np.inf, 0), _STEPS)
+            size = np.abs(b - x)
+            found = candidates & (size > _NOISY * noise) & (size > _LEAST_SIZE * contrast)
+            x = np.where(found | ~known, x, b)
+        return found, x
+
+    def _lasso(self, b: Array, limit: Array, steps: int) -> Array:
+        """b − e, by accelerated proximal gradients."""
+        limit = limit.astype(np.float32)
+        e = ahead = np.zeros_like(b)
+        for k in range(steps):
+            moved = ahead + _fourier.convolve(np.pad(b - ahead, self._margins, "reflect"), self._H)[self._inside]
+            e, before = moved - np.clip(moved, -limit, limit), e
+            ahead = e + np.float32(k / (k + 3)) * (e - before)
+        return b - e
+
+    def _share_left(self, h: Array, star: Array) -> float:
+        """The most that H leaves of a star, over the contrast there."""
+        from scipy.ndimage import convolve
+
+        plane = star[np.unravel_index(star.argmax(), star.shape)[0]][None] if star.ndim == 3 else star
+        plane = np.pad(plane, [(reach,) * 2 for reach in self._reach])
+        contrast = self.contrast(plane[None])[0]
+        return float((np.abs(convolve(plane, h, mode="constant")) / np.maximum(contrast, 0.2 * plane.max())).max())
+
+    @staticmethod
+    def _filter(psf: Array, patch: tuple[int, ...]) -> Array:
+        """The mean of the projections onto those patterns, over all patches that hold a pixel."""
+        patterns = principal_patterns(psf, patch)[1][:, : math.prod(patch) // 2]
+        patterns = patterns - patterns.mean(axis=0)
+        places = np.indices(patch).reshape(len(patch), -1)
+        h = np.zeros([2 * side - 1 for side in patch])
+        lags = places[:, None] - places[:, :, None] + np.array(patch)[:, None, None] - 1
+        np.add.at(h, tuple(lags), patterns @ patterns.T / math.prod(patch))
+        return h
+
+
+def _parts(flags: Array) -> Array:
+    """The labels of the connected parts of each channel."""
+    from scipy.ndimage import label
+
+    return label(flags, np.pad(np.ones((1,) + (3,) * (flags.ndim - 1), bool), [(1, 1)] + [(0, 0)] * (flags.ndim - 1)))[
+        0
+    ]
+
+
+def _large(flags: Array, least: int) -> Array:
+    labels = _parts(flags)
+    return flags & (np.bincount(labels.ravel()) >= least)[labels]
+
+
+def _joined(flags: Array, seeds: Array) -> Array:
+    labels = _parts(flags)
+    return flags & (np.bincount(labels[seeds], minlength=labels.max() + 1) > 0)[labels]
+
+
+def _painted(b: Array, known: Array, suspects: Array, noise: float, psf: Array) -> Array:
+    """The regions of one value that reach the suspects and end in a step. A blurred region fades into its rim."""
+    from scipy import ndimage
+
+    values, counts = np.unique(b[:, suspects], axis=1, return_counts=True)
+    often = max(2, min(2 * np.median(counts), counts.sum() / 4)) if counts.size else 0
+    common = [k for k in np.argsort(-counts, kind="stable")[:_MOST_VALUES] if counts[k] > often]
+    spatial = tuple(range(1, b.ndim))
+    darkest, brightest = b.min(spatial), b.max(spatial)
+    painted = np.zeros(suspects.shape, bool)
+    for value in np.unique([darkest, brightest, *values.T[common]], axis=0):
+        column = np.reshape(value, (-1, *[1] * psf.ndim))
+        same = (b == column).all(axis=0) & known.all(axis=0)
+        if not _LEAST_REGION <= np.count_nonzero(same) < same.size:
+            continue
+        distance = np.abs(b - column.astype(float)).max(axis=0)
+        labels, count = ndimage.label(same, np.ones((3,) * psf.ndim))
+        if same.mean() > 0.5:  # Alone on a background, a star may have a sharp edge: that of the PSF.
+            box = [min(width + 1, side) for width, side in zip(psf.shape, same.shape, strict=True)]
+            distance *= ndimage.maximum_filter(ndimage.minimum_filter(~same, box), np.add(box, 1))
+        first, second, length = np.zeros((3, count + 1))
+        for axis, profile in enumerate(profiles(psf)):
+            weight = 1 - profile.max() / profile.sum()  # A step across an axis that is not blurred says nothing.
+            for label, near, far in _rims(labels, distance, axis):
+                first += weight * np.bincount(label, near, count + 1)
+                second += weight * np.bincount(label, far, count + 1)
+                length += weight * np.bincount(label, minlength=count + 1)
+        share = _STEP_OF_LIGHT if (value == brightest).any() else _STEP
+        step = first > np.maximum(share * second, _NOISY / 2 * noise * length)
+        met = np.bincount(labels[suspects], minlength=count + 1) > 0
+        size = np.bincount(labels.ravel())
+        painted |= (step & (size >= np.where(met, _LEAST_REGION, 10 * _LEAST_REGION)))[labels]
+    return painted
+
+
+def _rims(labels: Array, distance: Array, axis: int) -> Iterator[tuple[Array, Array, Array]]:
+    """In each direction along `axis`: the label at each place where a region ends, and the next two distances."""
+    for way in (1, -1):
+        label, beyond = (np.moveaxis(x, axis, 0)[::way] for x in (labels, distance))
+        ends = (label[:-2] > 0) & (label[1:-1] == 0) & (label[2:] == 0)
+        yield label[:-2][ends], beyond[1:-1][ends], beyond[2:][ends]

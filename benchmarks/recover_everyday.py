@@ -62,7 +62,7 @@ def pools(m, n, rng):
 
 
 def tones(m, n, rng):
-    """Random times of a record, and a grid of frequencies twice as fine as it resolves. `draw` moves the tones off it."""
+    """Random times of a record, and frequencies twice as fine as it resolves. `draw` moves the tones off them."""
     return _waves(rng.uniform(0, n / 2, m), np.arange(n), n)
 
 

@@ -96,7 +96,7 @@ def test_random_matrices_and_masks():
         (lambda: operators.wavelet(64, "db2", 30), "level must be at most"),
         (lambda: operators.partial_hadamard(12, 3), "power of 2"),
         (lambda: operators.sampling(5, 6), "6 of only 5"),
-        (lambda: operators.sampling(5, [1, 1]), "distinct indices"),
+        (lambda: operators.sampling(5, [1, 5]), "indices from 0 to 4"),
         (lambda: operators.sampling((2, 3), np.ones((3, 2), dtype=bool)), "mask of shape"),
         (lambda: operators.dct(0), "shape must be at least 1"),
         (lambda: operators.convolution((4, 4), [1, 2]), "kernel has 1 axes"),
@@ -212,3 +212,12 @@ def test_every_operator_pickles(name):
             np.testing.assert_array_equal(twin @ draw(A.shape[1]), A @ draw(A.shape[1]))
             np.testing.assert_array_equal(twin.H @ draw(A.shape[0]), A.H @ draw(A.shape[0]))
     assert pickle.loads(pickle.dumps(made)).note == "kept"
+
+
+@pytest.mark.parametrize("name", ["sampling", "partial_dct", "partial_fourier", "partial_hadamard", "coil_fourier"])
+def test_a_place_may_be_measured_twice(name):
+    first = np.arange(16.0).reshape(2, 8) if name == "coil_fourier" else 8
+    twice, once = (getattr(operators, name)(first, keep) for keep in ([5, 2, 5], [5, 2]))
+    matrix = twice @ np.eye(8)
+    np.testing.assert_allclose(matrix.reshape(-1, 3, 8), (once @ np.eye(8)).reshape(-1, 2, 8)[:, [0, 1, 0]])
+    np.testing.assert_allclose(twice.H @ np.eye(len(matrix)), matrix.conj().T, atol=1e-12)

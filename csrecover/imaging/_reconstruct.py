@@ -62,7 +62,8 @@ def reconstruct(
         Of the picture, without its channels: one to three axes.
     noise : float, optional
         The noise's standard deviation per measurement (root mean square, if complex); 0 for exact data. By default
-        it is the level that best predicts a tenth of the measurements from the rest.
+        it is the level that best predicts a tenth of the measurements from the rest. Under "tv" that search still
+        sets the weight, with a given noise as the least level.
     lam : float, optional
         Solve the problem with every wᵢ = lam, as it stands. 0 gives the least penalty among exact fits.
     smoothing : float

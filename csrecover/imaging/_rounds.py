@@ -95,14 +95,17 @@ def as_stated(run: Run, lam: float) -> Reconstruction:
 def from_the_data(run: Run) -> Reconstruction:
     options, monitor = run.options, run.monitor
     rows, bound = run.sensing.rows, envelope(run.sensing)
-    noise = spare_noise(rows) if options.noise is None else options.noise / run.modulus
+    given = None if options.noise is None else options.noise / run.modulus
+    # The best weight of total variation depends on how flat the picture is, which the noise does not tell. So the
+    # search runs all the same, and a given noise is a floor under its level.
+    noise = spare_noise(rows) if given is None or (given and options.model == "tv") else given
     held, *others = folds(run.sensing, searching=noise is None)
     trial = Trial(run, bound, held)
     noise = faint_noise(trial.sensed) if noise is None else noise
     if noise is None and held.any():
-        noise = _search([trial, *(Trial(run, bound, other) for other in others)], monitor)
+        noise = max(_search([trial, *(Trial(run, bound, other) for other in others)], monitor), given or 0.0)
     else:
-        noise = noise or 0.0
+        noise = given or noise or 0.0
         for _ in range(_ROUNDS_AT_KNOWN_NOISE):
             trial.round(noise)
 

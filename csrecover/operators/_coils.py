@@ -11,7 +11,7 @@ from scipy.sparse.linalg import LinearOperator
 from .. import _checks as check
 from .._checks import Array
 from ._base import ArrayMap, in_both_precisions, last_axes, workers
-from ._sampling import kept_indices
+from ._sampling import kept_indices, scatter
 
 _LEAST_REACH, _MOST_REACH = 2, 16  # frequencies each side of zero. Maps are smooth, and more would only add noise.
 _FULL = 0.97  # The centre may have round corners.
@@ -34,6 +34,7 @@ def coil_fourier(maps: ArrayLike, keep: Any, *, seed: int | None = None) -> Line
         raise ValueError(f"maps must have an axis for the coils and then the picture's, but has shape {gains.shape}")
     dims, direct, conjugate = gains.shape[1:], in_both_precisions(gains), in_both_precisions(gains.conj())
     indices, axes = kept_indices(dims, keep, seed), last_axes(dims)
+    put_back = scatter(indices, gains[0].size)
 
     def forward(x: Array) -> Array:
         seen = x[:, None] * direct(x)
@@ -41,8 +42,7 @@ def coil_fourier(maps: ArrayLike, keep: Any, *, seed: int | None = None) -> Line
         return spectra.reshape(len(x), len(gains), -1).take(indices, axis=2)
 
     def backward(y: Array) -> Array:
-        full = np.zeros((len(y), *gains.shape), np.result_type(y, np.complex64))
-        full.reshape(len(y), len(gains), -1)[..., indices] = y
+        full = put_back(y.astype(np.result_type(y, np.complex64), copy=False)).reshape(len(y), *gains.shape)
         seen = scipy.fft.ifftn(full, axes=axes, norm="ortho", workers=workers(full), overwrite_x=True)
         seen *= conjugate(y)
         return seen.sum(axis=1)

@@ -23,8 +23,8 @@ def sampling(shape: int | Shape, keep: Any, *, seed: int | None = None) -> Linea
     shape : int or tuple
         Of the array.
     keep : int, boolean array or integer array
-        How many entries to draw at random, a mask of that shape, or distinct indices into the flattened array.
-        The operator's attribute ``indices`` lists the entries kept, in the order of its rows.
+        How many entries to draw at random, a mask of that shape, or indices into the flattened array, which may
+        repeat. The operator's attribute ``indices`` lists the entries kept, in the order of its rows.
     seed : int, optional
         For the random draw.
     """
@@ -107,19 +107,33 @@ def _subsampled(
     dtype: type = float,
 ) -> ArrayMap:
     indices = kept_indices(dims, keep, seed)
+    put_back = scatter(indices, math.prod(dims))
 
     def forward(x: Array) -> Array:
         return transform(x).reshape(len(x), -1).take(indices, axis=1)
 
     def backward(y: Array) -> Array:
-        full = np.zeros((len(y), math.prod(dims)), dtype=y.dtype)
-        for row, values in zip(full, y, strict=True):
-            row[indices] = values
-        return inverse(full.reshape(-1, *dims))
+        return inverse(put_back(y).reshape(-1, *dims))
 
     operator = ArrayMap(dims, indices.shape, forward, backward, dtype, recipe=partial(maker, dims, indices))
     operator.indices = indices
     return operator
+
+
+def scatter(indices: Array, n: int) -> Callable[[Array], Array]:
+    """The adjoint of taking these `indices` from rows of length n. A place that is taken twice gets both values."""
+    repeats = np.unique(indices).size < indices.size
+
+    def put_back(y: Array) -> Array:
+        full = np.zeros((y.size // indices.size, n), dtype=y.dtype)
+        for row, values in zip(full, y.reshape(-1, indices.size), strict=True):
+            if repeats:
+                np.add.at(row, indices, values)
+            else:
+                row[indices] = values
+        return full
+
+    return put_back
 
 
 def kept_indices(dims: Shape, keep: Any, seed: int | None) -> Array:
@@ -135,6 +149,6 @@ def kept_indices(dims: Shape, keep: Any, seed: int | None) -> Array:
         raise ValueError(f"keep must be a mask of shape {dims} with some true entries; it has shape {chosen.shape}")
     if chosen.dtype.kind not in "iu" or chosen.ndim != 1:
         raise TypeError(f"keep must be a count, a boolean mask of shape {dims}, or a vector of integer indices")
-    if chosen.min() < 0 or chosen.max() >= n or np.unique(chosen).size != chosen.size:
-        raise ValueError(f"keep must hold distinct indices from 0 to {n - 1}")
+    if chosen.min() < 0 or chosen.max() >= n:
+        raise ValueError(f"keep must hold indices from 0 to {n - 1}")
     return chosen.astype(np.intp)

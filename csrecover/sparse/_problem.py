@@ -19,6 +19,7 @@ from .lasso._data_term import Fit, Products
 from .lasso._free import Change
 from .lasso._lasso import Lasso
 from .lasso._ridge import Elastic
+from .lasso._unit_columns import MAX_ENTRIES
 from .matrices._working_set import WorkingSetSolver
 from .methods._solver import Solver
 from .penalties._entries import Entries
@@ -71,19 +72,28 @@ class Problem:
         dtype = complex if np.iscomplexobj(back) and not self.real else float
         term = Products(A, b, dtype, A.column_energy)
         zero = Fit(np.zeros(term.size, dtype=dtype), -back if dtype is complex else -back.real, term.bb, -b)
-        small = n <= 2048 and m * n <= 2**22 and not A.real_linear
-        if (
-            many
-            and small
-            and method == "dppm"
-            and single.matrix is None
-            and A.is_complex == (dtype is complex) == np.iscomplexobj(b)
-        ):
-            single.matrix = single.columns(np.arange(n))
+        if many and n <= 2048 and m * n <= 2**22 and self.may_be_matrix(method, term):
+            self.make_matrix()
         solver = WorkingSetSolver if method == "dppm" and single.matrix is not None else Solver
         lasso = self._lasso(term)
         lasso.unit = scale
         return solver(term, lasso, method, monitor), zero, scale
+
+    def may_be_matrix(self, method: Method, term: Products) -> bool:
+        """Whether A is an operator whose matrix would fit in memory, and open the way to working sets."""
+        A, single = self.A, unjoined(self.A)[0]
+        one_field = A.is_complex == (term.dtype is complex) == np.iscomplexobj(term.b) and not A.real_linear
+        return method == "dppm" and single.matrix is None and one_field and math.prod(single.shape) <= MAX_ENTRIES
+
+    def make_matrix(self) -> None:
+        """From a product for each row or each column, whichever are fewer."""
+        single = unjoined(self.A)[0]
+        m, n = single.shape
+        if m < n:
+            units = (np.eye(1, m, i, dtype=complex if single.is_complex else float)[0] for i in range(m))
+            single.matrix = np.array([single.adjoint(unit).conj() for unit in units])
+        else:
+            single.matrix = single.columns(np.arange(n))
 
     def threads(self) -> AbstractContextManager[None]:
         """The context for a run: one BLAS thread, unless products are long or an operator's own affair."""

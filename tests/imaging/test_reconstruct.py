@@ -282,3 +282,18 @@ NAN_OPERATOR = LinearOperator((6, 12), lambda x: np.nan * x[:6], lambda y: np.r_
 def test_bad_input_is_named(arguments, error, cause):
     with pytest.raises(error, match=cause):
         cs.reconstruct(**{"A": np.eye(6, 12), "b": np.ones(6), "shape": (3, 4), **arguments})
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_true_noise_does_total_variation_no_harm(seed):
+    x = np.repeat([10.0, -5, 0], [50, 25, 26])
+    b = x + np.random.default_rng(seed).standard_normal(x.size)
+    told, untold = (cs.reconstruct(np.eye(x.size), b, x.shape, model="tv", noise=noise) for noise in (1, None))
+    assert told.noise == 1
+    assert cs.snr(x, told.image) > max(cs.snr(x, untold.image) - 0.1, cs.snr(x, b) + 5)
+
+
+def test_pixels_that_are_measured_twice_do_no_harm(truth):
+    places = np.random.default_rng(0).integers(truth.size, size=truth.size // 2)
+    twice, once = (cs.operators.sampling(truth.shape, keep) for keep in (places, np.unique(places)))
+    assert quality(truth, twice) > quality(truth, once) - 0.5

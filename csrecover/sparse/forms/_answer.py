@@ -17,6 +17,7 @@ from .bound import solve_bounded
 from .estimate import Spread, estimate
 
 MAX_ITER = 20_000
+_TRIAL = 1000  # iterations under a bound, after which an operator's matrix and its direct solves are the faster way
 _USELESS = 100  # times the objective at 0. The usual start Aᴴb stays below that if A is scaled as usual.
 
 
@@ -69,7 +70,15 @@ def answer(
     coef, note, complaint, verdict, doubt = None, "", "", "", ""
 
     if residual is not None:
-        bounded = solve_bounded(solver, zero, start, residual / scale, tol, problem.ridge * scale)
+        bound = residual / scale, tol, problem.ridge * scale
+        fallback = problem.may_be_matrix(request.method, term)
+        with monitor.allowing(_TRIAL if fallback else monitor.max_iter):
+            bounded = solve_bounded(solver, zero, start, *bound)
+            slow = fallback and monitor.halted and not (bounded.feasible and bounded.gap <= tol)
+        if slow and not monitor.halted:
+            problem.make_matrix()
+            solver, zero, _ = problem.prepare(b, request.method, monitor)
+            bounded = solve_bounded(solver, zero, solver.term.at(bounded.fit.x), *bound)
         fit, lam, objective, gap, feasible, unreachable = bounded
         unit = scale
         if not feasible:

@@ -83,10 +83,10 @@ def _search(solver: Solver, path: Path, data: Data, spread: Spread) -> list[Supp
         return searches
     model, lasso = searches[-1].best, path.best
     beaten = risk(data, model.fit.rr, data.size - model.spare, 0.05) < risk(data, lasso.fit.rr, lasso.df)
-    settled = beaten and model.spare > _TRUSTED and not spread.coherent
-    if solver.has_rounds and m < n <= _PURSUED / m**2 and not settled:
+    if solver.has_rounds and m < n <= _PURSUED / m**2 and (spread.coherent or not beaten or model.spare < _TRUSTED):
         exact = finds_exact(end := path.pursuit(lasso.risk * data.size < _FINE * solver.term.bb), end.x, True)
-    for point in path.points[-3:] if spread.coherent and searches[-1].direct and not exact else []:
+    again = spread.coherent and searches[-1].direct and 2 * model.parts.size <= n and not exact
+    for point in path.points[-3:] if again else []:
         # Alike columns make many local optima, so the best support goes again: with a lasso's, or in a pool of its own.
         leader = min(searches, key=lambda search: search.best.cost)
         start = np.abs(leader.expand(leader.best)) + np.abs(point.x) * leader.whole

@@ -117,7 +117,7 @@ class Supports:
     def kick(self) -> Array:
         """Neighbours can hold each other in the wrong places, so bar each once. Returns the best's squared scores."""
         (best, moves), tried, failures = self._descend(self.best), self._free.copy(), 0
-        while failures < _KICKS and moves.stand_ins.size and not self.is_blind(best):
+        while failures < _KICKS and 0 < 2 * moves.stand_ins.size <= self._data.lengths.size and not self.is_blind(best):
             crowding = best.fit.variances * best.spare / self._data.size * (not self.is_exact(best))
             doubts = np.where(crowding > _CROWDED, np.minimum(moves.swaps, _NEAR - 1 / crowding), moves.swaps)
             i = np.argmin(np.where(tried[best.parts], np.inf, doubts))

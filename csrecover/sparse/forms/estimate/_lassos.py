@@ -23,7 +23,7 @@ _RISEN, _CROWDED = 1.05, 0.9  # The path also ends at this multiple of the least
 _BUSY, _STILL, _SLOW = 0.25, 1.2, 25  # It shows as a share of M in use, little growth, and so many iterations.
 _AS_GOOD = 1.1  # A risk this much lower is not worth the noise that alike columns let into x.
 _STABLE, _DENSE, _MANY = 0.7, 0.25, 0.15  # df from which entries can cancel: of the rank, of min(M, N), and of M
-_GROWTH = 1.2  # of ‖x‖² beyond the stable point. A closer fit that keeps within it has found signal.
+_GROWTH = 1.3  # of ‖x‖² beyond the stable point. A closer fit that keeps within it has found signal.
 
 
 class Point(NamedTuple):

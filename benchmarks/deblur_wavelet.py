@@ -7,6 +7,7 @@ from collections import deque
 from functools import partial
 from unittest import mock
 
+import everyday_jobs
 import numpy as np
 import protocol
 from deblur_cases import bm3d_deblur, mosaic, read, run, seconds
@@ -38,9 +39,9 @@ def _gain(case, boundary="periodic", **options):
 
 def gains(folder):
     """ISNR in dB by scenario, with the noise given."""
-    for numbers, boundary in ((range(1, 5), "periodic"), (range(1, 5), "unknown"), (range(5, 13), "periodic")):
+    for numbers, boundary in ((range(1, 5), "periodic"), (range(1, 5), "unknown"), ((9, 10), "periodic")):
         cases = list(simulated(folder, numbers))
-        print(f"pictures {numbers[0]} to {numbers[-1]}, {boundary} border")
+        print("pictures", *numbers, f"with the border {boundary}")
         for model in MODELS:
             scores = np.reshape([_gain(case, boundary, model=model) for case in cases], (len(numbers), -1))
             print(f"  {model:9}", *(f"{mean:6.2f}" for mean in scores.mean(axis=0)), f"  mean {scores.mean():.2f}")
@@ -62,6 +63,19 @@ def captures(folder):
     for model in MODELS:
         found = ((path, truth, cs.deblur(b, kernel, model=model).image) for path, (truth, b, kernel) in loaded.items())
         print(f"{model:9} {np.mean([protocol.levin_psnr(*each) for each in found]):.2f}", flush=True)
+
+
+def everyday(folder):
+    """Gain in PSNR on 200 jobs with an inexact kernel, any border, any noise and some processing."""
+    pictures = [read(path) for name in ("set12", "set3c") for path in sorted((folder / name).glob("*.png"))]
+    scores = []
+    with warnings.catch_warnings(action="ignore", category=cs.DiagnosticWarning):
+        for seed in range(200):
+            job = everyday_jobs.draw(pictures[seed % len(pictures)], seed)
+            found = (cs.deblur(job.seen, job.psf, model=model).image for model in MODELS)
+            scores.append([cs.isnr(*(x[job.scored] for x in (job.truth, job.seen, image))) for image in found])
+    for model, column in zip(MODELS, np.transpose(scores), strict=True):
+        print(f"{model:9} mean {column.mean():.2f}, worst {column.min():.1f}, {np.sum(column < -0.5)} harmed")
 
 
 def kinds(folder):
@@ -144,7 +158,7 @@ def _greedy_fista(lasso, x):
 
 def _told_the_support(lasso, x):
     """Conjugate gradients on the final support, with its signs. No method that must find them can expect to beat it."""
-    with np.errstate(over="ignore"):  # It runs on after it has converged.
+    with np.errstate(all="ignore"):  # It runs on after it has converged.
         *_, end = itertools.islice(accelerated(lasso, lasso.term.at(x.copy())), 150)
     solution = lasso.step(end, 1.0, 1.0)
     free = (solution != 0) | (lasso.w == 0)
@@ -244,4 +258,4 @@ def independent(folder):
 
 
 if __name__ == "__main__":
-    run(__doc__, [gains, frames, captures, kinds, speed, memory, products, independent])
+    run(__doc__, [gains, frames, captures, everyday, kinds, speed, memory, products, independent])

@@ -216,8 +216,15 @@ def test_it_is_about_as_good_as_the_default(sharp, colour, name):
     assert ours > max(default - (1.5 if name == "stack" else 0.5), 1.5)
 
 
+def test_a_long_blur_without_noise_leaves_no_ripples_from_the_border(camera):
+    kernel, inner = cs.psf.motion(13, 10), np.s_[30:126, 70:166]
+    b = cs.blur(camera, kernel)[inner]
+    ours, default = (cs.isnr(camera[inner], b, solve(b, kernel, noise=0.1).image) for solve in (deblur, cs.deblur))
+    assert ours > default - 0.5
+
+
 def test_units_threads_tiles_and_dask_change_little(blurred):
-    large = np.block([[blurred, blurred[:, ::-1]]] * 3)
+    large = np.pad(blurred, [(0, 190), (0, 110)], "symmetric")
     whole = deblur(large, KERNEL, workers=1).image
     assert cs.psnr(whole, deblur(large, KERNEL, workers=2).image, 255) > 65
     assert cs.psnr(whole, (deblur(1e-9 * large - 1, KERNEL).image + 1) / 1e-9, 255) > 65

@@ -43,6 +43,7 @@ class PacketPrior(Prior):
     packets: Level
     mu: Array  # by channel and band
     rule: WeightRule | None  # None if every weight is `lam`
+    grain: float = 1.0  # the noise that gets through to the first channel of the image
 
     def penalties(self, shape: Sequence[int], dtype: type, team: Team) -> list[Penalty]:
         raise NotImplementedError("the wavelet model is a lasso, and has no part in a splitting")
@@ -58,7 +59,7 @@ def packet_prior(evidence: Evidence, options: Options, lam: float | None) -> Pac
     mu, rule = weight_rule(level, bands, options.smoothing)
     typical = float(bands.share[0, 0] * np.sqrt(bands.energy[0]) / bands.level[0, 0])
     lam = options.smoothing * FITTED["packets.lam"] * typical
-    return PacketPrior(lam, float(mu[0].mean()), 1.0, True, level, mu, rule)
+    return PacketPrior(lam, float(mu[0].mean()), 1.0, True, level, mu, rule, float(bands.level[0, 0]))
 
 
 def packets(wavelet: str, levels: int, ndim: int) -> Level:

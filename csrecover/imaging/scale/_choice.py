@@ -129,7 +129,7 @@ def _risk(window: Reading, noise: Array | float, request: Request, chosen: Calib
     for light in (window.light, window.light + _NUDGE * noise * probe):
         problem = build(replace(window, light=light), sides, request, chosen, Crew())
         solve(problem, request, monitor, pilot)
-        fits.append(blurred_again(problem, light.shape, request, chosen) / noise)
+        fits.append(blurred_again(problem.state.image, light.shape, request, chosen) / noise)
         request, monitor = replace(request, tol=0), Monitor(monitor.nit)  # The second run must be as long.
     freedom = float(np.sum(probe * (fits[1] - fits[0]))) / _NUDGE
     misfit = float(np.sum(np.square((fits[0] - window.light / noise) * counted)))

@@ -41,7 +41,7 @@ def restore(
     if request.model == "wavelet":
         from ..wavelet._restore import restore_with_packets
 
-        outcome = restore_with_packets(reading, sides, request, chosen, monitor, threads)
+        outcome, image = restore_with_packets(reading, sides, request, chosen, monitor, threads)
     else:
         with contextlib.closing(Crew(threads, piece[0].size, branched=branched)) as crew:
             problem = build(reading, sides, request, chosen, crew, _margin(request, chosen, core))
@@ -49,8 +49,9 @@ def restore(
                 start = chosen.units.enter(chosen.sensor.light(request.x0), None, request.dtype)
                 problem.x0 = Grid(start.shape[1:], request.kernel.shape, sides).extend(start)
             outcome = solve(problem, request, monitor, prior.pilot if prior.adaptive else None)
-        if request.nonneg or chosen.otherwise is not None or chosen.error.leaked is not None:
-            fitted = blurred_again(problem, reading.light.shape, request, chosen)
+        image = problem.state.image
+    if request.nonneg or chosen.otherwise is not None or chosen.error.leaked is not None:
+        fitted = blurred_again(image, reading.light.shape, request, chosen)
     return finished(outcome, piece[0], reading, fitted, request, chosen, core, cancelled=monitor.cancelled)
 
 
@@ -63,10 +64,10 @@ def build(
     return Problem(penalties, measurement, chosen.prior.objective_at(measurement.start), crew)
 
 
-def blurred_again(problem: Problem, shape: Sequence[int], request: Request, chosen: Calibration) -> Array:
-    """The light that the present x would give, for a reading of this shape."""
+def blurred_again(image: Array, shape: Sequence[int], request: Request, chosen: Calibration) -> Array:
+    """The light that the solver's `image` would give, for a reading of this shape."""
     units = chosen.units
-    x = units.rotate_back(problem.state.image)
+    x = units.rotate_back(image)
     K = np.stack([_fourier.transfer(kernel.astype(x.dtype), x.shape[1:]) for kernel in request.each_kernel])
     return units.leave(units.rotate(_fourier.convolve(x, K)))[tuple(map(slice, shape))]
 

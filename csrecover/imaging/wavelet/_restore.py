@@ -1,8 +1,10 @@
 """Restoring one piece with the wavelet model: a Wiener start, a pilot run that sets the weights, and the lasso."""
 
 import contextlib
-from collections.abc import Sequence
+import itertools
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -27,12 +29,15 @@ from ._lasso import WaveletLasso
 from ._transform import Transform
 
 _PILOT_ROUNDS = 2
-_SHORTEST_ROUND, _LONGEST_ROUND = 5, 40  # iterations
+_SHORTEST_ROUND, _LONGEST_ROUND = 5, 60  # iterations
+# An image has settled when so many iterations move it by less than this share of its noise. Ripples move it by more.
+_STRIDE, _SETTLED = 3, 0.14
 
 
 def restore_with_packets(
     reading: Reading, sides: Sequence[Sides], request: Request, chosen: Calibration, monitor: Monitor, threads: int
-) -> Outcome:
+) -> tuple[Outcome, Array]:
+    """Also returns the solver's image, on its grid."""
     prior, units = chosen.prior, chosen.units
     assert isinstance(prior, PacketPrior)
     # A mirror is no division of spectra. The unknown border, of which it is a special case, takes its place.
@@ -47,8 +52,8 @@ def restore_with_packets(
         if prior.rule is None:
             transform.bands(lasso.w)[...] = (prior.lam / np.sqrt(prior.mu))[:, None, :, None]
         else:
-            length = _round_length(request.kernel) if lasso.term.has_gaps else _SHORTEST_ROUND
-            fit = _run_pilot(lasso, fit, prior.rule, _local_noise(reading, grid, request, chosen), length)
+            run = partial(_pilot_round, lasso, grid, request.kernel, prior.grain)
+            fit = _run_pilot(lasso, fit, prior.rule, _local_noise(reading, grid, request, chosen), run)
         if request.x0 is not None:
             fit = lasso.term.at_image(grid.extend(units.enter(request.x0, None, request.dtype)))
 
@@ -58,7 +63,8 @@ def restore_with_packets(
         history["residual"] = history["gap"]
         if prior.rule is None:
             history["objective"] *= units.scale**2
-        return Outcome(monitor.convert(fit.x), success, lasso.certify(fit, 1.0).gap, monitor.nit, history)
+        image, gap = lasso.term.image(fit.x), lasso.certify(fit, 1.0).gap
+        return Outcome(units.leave(image[grid.inside]), success, gap, monitor.nit, history), image
 
 
 def solve(lasso: WaveletLasso, fit: Fit, request: Request, monitor: Monitor) -> tuple[Fit, bool]:
@@ -71,11 +77,12 @@ def solve(lasso: WaveletLasso, fit: Fit, request: Request, monitor: Monitor) -> 
     if not request.continuation:
         solver.fall = 0.0
     rule = StoppingRule(request.stop, request.tol)
-    return solver.until(fit, 1.0, rule), rule.met
+    fit = solver.until(fit, 1.0, rule)
+    return (fit if rule.met else lasso.term.at(fit.x)), rule.met  # DPPM may have moved the best fit's arrays since.
 
 
-def _run_pilot(lasso: WaveletLasso, fit: Fit, rule: WeightRule, noise: Array, length: int) -> Fit:
-    """Set the weights and run DPPM for `length` iterations, in turn. It ends with the final weights, and its last fit.
+def _run_pilot(lasso: WaveletLasso, fit: Fit, rule: WeightRule, noise: Array, run: Callable[[Fit], Fit]) -> Fit:
+    """Set the weights and `run` DPPM, in turn. It ends with the final weights, and returns its last fit.
 
     The pilot's weights are lighter, to keep the faint detail that the final ones should know of. It also moves the
     missing pixels freely. The final problem ties them to where it left them, or they would set the pace of its run.
@@ -83,15 +90,29 @@ def _run_pilot(lasso: WaveletLasso, fit: Fit, rule: WeightRule, noise: Array, le
     light = replace(rule, top=FITTED["packets.pilot.top"] * rule.top, floor=FITTED["packets.pilot.floor"] * rule.floor)
     for _ in range(_PILOT_ROUNDS):
         lasso.reweight(fit, light, noise)
-        *_, fit = Monitor(length).follow(accelerated(lasso, fit), lambda fit: fit.x)
+        fit = run(fit)
     lasso.reweight(fit, rule, noise)
     return lasso.term.tie(fit, FITTED["packets.tether"])
 
 
-def _round_length(kernel: Array) -> int:
-    """What the data say of missing pixels spreads as by diffusion, in a time that grows with the kernel's variance."""
+def _pilot_round(lasso: WaveletLasso, grid: Grid, kernel: Array, grain: float, fit: Fit) -> Fit:
+    """A few iterations or, if pixels are missing, as many as the ripples from their first guess take to die down.
+
+    What the data say of those pixels spreads as by diffusion, so that takes a time of at least the kernel's variance.
+    """
+    points = accelerated(lasso, fit)
+    if not lasso.term.has_gaps:
+        *_, fit = itertools.islice(points, _SHORTEST_ROUND + 1)
+        return fit
     variance = max(np.cov(np.arange(len(mass)), aweights=mass, ddof=0) for mass in profiles(kernel))
-    return min(_SHORTEST_ROUND + round(float(variance) / 2), _LONGEST_ROUND)
+    least = min(_SHORTEST_ROUND + round(float(variance) / _PILOT_ROUNDS), _LONGEST_ROUND)
+    before = None
+    for fit in itertools.islice(points, least - _STRIDE, _LONGEST_ROUND + 1, _STRIDE):
+        image = lasso.term.image(fit.x)[0][grid.inside]
+        if before is not None and np.mean(np.square(image - before)) < (_SETTLED * grain) ** 2:
+            break
+        before = image
+    return fit
 
 
 def _observe(

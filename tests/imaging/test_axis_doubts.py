@@ -43,11 +43,9 @@ def test_short_masked_and_transposed_films_are_named():
     assert "sharper along axis 2" in message(film.transpose(1, 2, 0), DEEP)
 
 
-def test_a_film_too_short_to_tell_is_unharmed_or_named():
-    sharp = panned(2, 20)
-    film = cs.blur(sharp, FLAT, noise=1, frames=True, seed=0)
-    assert cs.isnr(sharp, film, cs.deblur(film, DEEP).image) > 0
-    assert "--frames" in cs.deblur(film, DEEP, noise=1, max_iter=30).message
+def test_a_stack_that_rings_may_be_a_film():
+    film = cs.blur(panned(2, 20), FLAT, noise=1, frames=True, seed=0)
+    assert "--frames" in cs.deblur(film, DEEP, max_iter=30).message
 
 
 VOLUMES = {

@@ -134,7 +134,9 @@ def _doubts(estimate: Estimate, survey: Survey, sensor: Sensor, measured: float,
     if not found and request.sensor == "linear" and request.adapts and estimate.error.level > _LARGE_ERROR * measured:
         found = encoding_doubts(survey, estimate, request)
     stated = max(measured, survey.rounding) if request.states_noise else None
-    return found or _diagnostics.about_model(estimate, stated, survey.spread, adapts=request.adapts)
+    return found or _diagnostics.about_model(
+        estimate, stated, survey.spread, request.kernel.ndim, adapts=request.adapts
+    )
 
 
 def _fit_sensor(pieces: Sequence[Piece], request: Request) -> tuple[Sensor, list[Reading], Survey]:

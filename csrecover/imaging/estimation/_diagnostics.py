@@ -26,10 +26,11 @@ _SPREADS = 1.12  # `_levels` over that of the data. Print, bars and tones pass i
 _SAFE_GAIN, _SAFE_CHANGE = 0.05, 1.0  # the |K|² down to which a safer answer restores; its change over `_softening`
 _FAR, _VISIBLE = 3.0, 0.05  # times the noise, and a share of the standard deviation
 _POOR_FIT = 0.95 * MOST_LEAK
+_SWAMPS = 1.0  # of the image's standard deviation
 _UNDERSTATED, _NOTICED = 3.0, 0.005  # times the noise that was given, and a share of the standard deviation
 
 
-def about_model(estimate: Estimate, stated: float | None, spread: float, *, adapts: bool) -> list[str]:
+def about_model(estimate: Estimate, stated: float | None, spread: float, ndim: int, *, adapts: bool) -> list[str]:
     """What the estimate of the error says against the PSF, or against a noise that was `stated`."""
     if estimate.width < 1:
         given = "lam" if not adapts else None if stated is None else "noise"
@@ -38,10 +39,10 @@ def about_model(estimate: Estimate, stated: float | None, spread: float, *, adap
             f"psf is too wide for the image, which fits {estimate.width:.2f} times its width: {done}. One that was "
             "measured at another pixel size needs csrecover.psf.prepare with zoom (--psf-zoom)"
         ]
-    if estimate.leak > _POOR_FIT:
+    if estimate.leak > _POOR_FIT or estimate.error.level > max(_SWAMPS * spread, _UNDERSTATED * estimate.noise):
         return [
             "much of the image's detail cannot have come through psf, so little of it can be restored: check psf, and "
-            "use a copy of the image that has not been sharpened, resized or compressed"
+            "use a copy of the image that has not been sharpened, resized or compressed" + _FILM * (ndim == 3)
         ]
     if stated is not None and adapts and estimate.error.level > max(_UNDERSTATED * stated, _NOTICED * spread):
         return ["the image has far more noise than was given, or an inexact psf: leave out noise, or raise it"]

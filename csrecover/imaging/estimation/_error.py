@@ -181,7 +181,7 @@ def _spectrum(
     def typical(x: Array) -> Array:
         return np.exp(np.sum(np.log(x + np.float32(1e-30)) * decisive, axis=tuple(range(-gain.ndim, 0)), keepdims=True))
 
-    leak = np.minimum(typical(leak), _TEXTURE * typical(observed.power)) * np.sqrt(stopped)
+    leak = np.minimum(typical(leak), 2 * typical(observed.power)) * np.sqrt(stopped)
     leak = np.maximum(leak, _lines(observed.power, _TEXTURE * signal + sensor + leak, gain < _STOPPED))
     total = sensor + leak
     variance = typical(total[0]).item()

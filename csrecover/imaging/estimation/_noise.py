@@ -54,6 +54,7 @@ def noise_spectra(samples: Sequence[Array], valid: Sequence[Array | None], psf: 
             spectra.append(np.full((1,) * psf.ndim, white))
             continue
         spectrum = np.clip(power, max(white, _DEEPEST * greatest), greatest)
+        spectrum.flat[-1] = max(white, _DEEPEST * greatest)
         for axis in range(psf.ndim):  # Noise is taken not to weaken towards the low frequencies, which the scene hides.
             spectrum = np.flip(np.maximum.accumulate(np.flip(spectrum, axis), axis), axis)
         spectra.append(spectrum)

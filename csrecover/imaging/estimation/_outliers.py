@@ -27,9 +27,10 @@ from ._error import narrowed
 _SHARPEST = 0.5  # Under a PSF with more of its light in one pixel, a star looks like a defect.
 _PATCH = {1: (8,), 2: (4, 4), 3: (1, 4, 4)}  # A camera's defects repeat in each plane of a stack.
 _NOISY = 6.0  # times the noise
+_CLEAR = 4.0  # times the noise, by which most of a region's rim must differ from it
 _LEEWAY, _NARROWER = 1.25, 0.8  # Stars overlap, and may be sharper than the PSF says.
 _LEAST_BOUND = 0.1  # of the contrast
-_AT_BORDER = 0.3  # There, a slope and its mirror image make a sharp ridge.
+_AT_BORDER = 0.3  # The least bound there, where a slope and its mirror image make a sharp ridge.
 _BESIDE = 0.4  # of the bound is enough for a pixel that joins an outlier, as the rest of a line or letter does
 _RARE = 6.0  # times what is usual in this image, which may all be sharper than the PSF says
 _ROUNDS, _STEPS = 3, 10
@@ -68,7 +69,8 @@ def find_outliers(b: Array, valid: Array | None, noise: Array | float, psfs: Arr
         return None
     # A light that was clipped has a sharp edge, but the blur has made it.
     lights = _large(b == b.max(tuple(range(1, b.ndim)), keepdims=True), 3)
-    found, x = band.outliers(x, known & ~lights, noise)
+    judged = known & (band.contrast(lights.astype(np.float32)) == 0) & ~lights if lights.any() else known
+    found, x = band.outliers(x, known, judged, noise)
     if not (found.any() or painted.any()):
         return None
     regions = painted | _large(np.max(found, axis=0, keepdims=True), _LEAST_REGION)[0]
@@ -96,6 +98,7 @@ class _StopBand:
         filters = [self._filter(psf, patch) for psf in psfs]
         self._H = np.stack([_fourier.transfer(h.astype(np.float32), self._grid).real for h in filters])
         self.noise = max(float(np.linalg.norm(h)) for h in filters)  # what is left of unit white noise
+        self._within = tuple(slice(reach, size - reach) for reach, size in zip(self._reach, shape, strict=True))
         self._shape, self._filters = shape, list(zip(filters, psfs, strict=True))
 
     def bound(self) -> Array:
@@ -103,7 +106,7 @@ class _StopBand:
         stars = (self._share_left(h, star) for h, psf in self._filters for star in (psf, narrowed(psf, _NARROWER)))
         inside = max(_LEEWAY * max(stars), _LEAST_BOUND)
         bound = np.full(self._shape, max(inside, _AT_BORDER), np.float32)
-        bound[*(slice(reach, size - reach) for reach, size in zip(self._reach, self._shape, strict=True))] = inside
+        bound[self._within] = inside
         return bound
 
     def residual(self, x: Array) -> Array:
@@ -120,15 +123,18 @@ class _StopBand:
                     extreme(bound[:-1], pairs, out=bound[:-1])
         return high - low
 
-    def outliers(self, b: Array, known: Array, noise: Array | float) -> tuple[Array, Array]:
+    def outliers(self, b: Array, known: Array, judged: Array, noise: Array | float) -> tuple[Array, Array]:
         """Where they are, and b − e. Each round frees what the last has found, which uncovers fainter ones nearby."""
         found, x, bound = np.zeros(b.shape, bool), b, self.bound()
+        beside = bound.copy()
+        beside[self._within] *= _BESIDE
         for _ in range(_ROUNDS):
             residual, contrast = self.residual(x), self.contrast(x)
             busy = known & (contrast > 10 * noise)
             usual = float(np.median(residual[busy] / contrast[busy])) if busy.any() else 0.0
-            least = np.maximum(_NOISY * self.noise * noise, np.maximum(_BESIDE * bound, _RARE * usual) * contrast)
+            least = np.maximum(_NOISY * self.noise * noise, np.maximum(beside, _RARE * usual) * contrast)
             limit = np.maximum(least, bound * contrast)
+            least, limit = (np.where(judged, each, np.inf) for each in (least, limit))
             seeds = known & (residual > limit) | found
             limit = np.where(_joined(known & (residual > least) | seeds, seeds), least, limit)
             if not (known & ~found & (residual > limit)).any():
@@ -211,15 +217,15 @@ def _painted(b: Array, known: Array, suspects: Array, noise: float, psf: Array) 
         if same.mean() > 0.5:  # Alone on a background, a star may have a sharp edge: that of the PSF.
             box = [min(width + 1, side) for width, side in zip(psf.shape, same.shape, strict=True)]
             distance *= ndimage.maximum_filter(ndimage.minimum_filter(~same, box), np.add(box, 1))
-        first, second, length = np.zeros((3, count + 1))
+        first, second, clear = np.zeros((3, count + 1))
         for axis, profile in enumerate(profiles(psf)):
             weight = 1 - profile.max() / profile.sum()  # A step across an axis that is not blurred says nothing.
             for label, near, far in _rims(labels, distance, axis):
                 first += weight * np.bincount(label, near, count + 1)
                 second += weight * np.bincount(label, far, count + 1)
-                length += weight * np.bincount(label, minlength=count + 1)
+                clear += weight * np.bincount(label, np.sign(near - _CLEAR * noise), count + 1)
         share = _STEP_OF_LIGHT if (value == brightest).any() else _STEP
-        step = first > np.maximum(share * second, _NOISY / 2 * noise * length)
+        step = (first > share * second) & (clear > 0)
         met = np.bincount(labels[suspects], minlength=count + 1) > 0
         size = np.bincount(labels.ravel())
         painted |= (step & (size >= np.where(met, _LEAST_REGION, 10 * _LEAST_REGION)))[labels]

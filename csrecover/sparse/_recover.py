@@ -49,7 +49,7 @@ def recover(
     """Recover a sparse x from the measurements b ≈ A x.
 
     Give at most one of `lam`, `residual`, `radius` and `noise`. With none, the best estimate is made from the data:
-    lam is chosen by generalised cross-validation, and a signal that proves exactly sparse is refitted and pruned.
+    the supports of lassos and of basis pursuit compete by their posterior probability, and the best is refitted.
     That estimate does not depend on the columns' units, and warns where the data cannot support it.
     For a picture use `reconstruct`, whose prior gives several dB more than any basis.
 

@@ -17,7 +17,7 @@ from ._subsets import Data
 
 _STEP, _ROUGH = 0.5, 1e-4  # between values of lam, squared while the residual keeps pace; and the gap to solve to
 _LOWEST, _LONG = 1e-7, 1000  # The path ends at this share of the typical lam, or a point of so many iterations.
-_HASTY, _PATIENT = 300, 3000  # iterations of basis pursuit
+_HASTY, _PATIENT, _LARGE = 300, 3000, 600  # iterations of basis pursuit; df from which direct solves are dear
 _RISEN, _CROWDED = 1.05, 0.9  # The path also ends at this multiple of the least risk, or this share of M used up.
 # Measurements that repeat each other, as f and −f do for a real picture, are used up before that.
 _BUSY, _STILL, _SLOW = 0.25, 1.2, 25  # It shows as a share of M in use, little growth, and so many iterations.
@@ -57,14 +57,14 @@ class Path:
         while (before := self.points[-1]).lam > _LOWEST * self._typical and not solver.monitor.halted:
             lam, nit = step * before.lam, solver.monitor.nit
             with solver.monitor.allowing(_LONG):
-                fit = solver.solve(before.fit, lam, _ROUGH if solver.has_rounds else 10 * _ROUGH)
+                fit = solver.solve(before.fit, lam, _ROUGH * (1 if solver.has_rounds and before.df < _LARGE else 10))
             now = self._point(fit, lam, fit.x if solver.has_rounds else solver.lasso.step(fit, lam, solver.lasso.gamma))
             self.points.append(now)
             if fit.rr < 1.3 * step**2 * before.fit.rr:
                 yield now
             step, nit = _STEP**2 if now.risk < 2 * step**2 * before.risk else _STEP, solver.monitor.nit - nit
             used_up = nit > _SLOW and _BUSY * size < now.df < _STILL * before.df and not solver.has_rounds
-            risen = min(now.risk, before.risk) > _RISEN * self.best.risk
+            risen = (now.risk if now.df > _LARGE else min(now.risk, before.risk)) > _RISEN * self.best.risk
             if risen or used_up or now.df > _CROWDED * size or nit >= _LONG:
                 return
 

@@ -23,7 +23,7 @@ from .scale._eager import deblur_eagerly
 _ANALYSIS_METHODS = ("dppm", "dppm-plain")
 _LASSO_MODELS = ("wavelet", "synthesis")
 _CHANGE_TOL = 1e-5  # for the rules that judge one iteration's change, as papers set it
-_TOL = {"analysis": 0.02, "nonlocal": 0.02, "tv": 0.005, "wavelet": 0.1, "synthesis": 0.01}
+_TOL = {"analysis": 0.02, "nonlocal": 0.02, "tv": 0.005, "wavelet": 0.2, "synthesis": 0.01}
 _MAX_ITER = {"analysis": 2000, "nonlocal": 2000, "tv": 2000, "wavelet": 2000, "synthesis": 10_000}
 
 
@@ -113,7 +113,7 @@ def deblur(
         DPPM of `recover`, on the same system as "spg".
     tol : float, optional
         The bound on the scaled residual of the optimality system (default 0.02, and 0.005 for "tv"; below 0.0005 the
-        work is done in double precision) or on the relative duality gap (0.1 for the wavelet model, and 0.01 for
+        work is done in double precision) or on the relative duality gap (0.2 for the wavelet model, and 0.01 for
         the synthesis model). With ``stop="objective"`` or "step" the default is 1e-5.
     max_iter : int, optional
         By default 2000, and 10,000 for the synthesis model.

@@ -14,8 +14,10 @@ together, and the gradient is read off r: it is y − V u in y, and SᵀD (b + S
 """
 
 import math
+import operator
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -26,6 +28,8 @@ from .. import _fourier
 from .._fitted import FITTED
 from ..lanes._vectors import aligned, padded
 from ._transform import Transform
+
+_WORTH_A_THREAD = 200_000  # values; a smaller transform takes hardly longer than handing it over
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +84,7 @@ class WaveletTerm(Products):
 
     def image(self, x: Array) -> Array:
         """The best u for x."""
-        return self._best(self.transform.synthesise(x), x[self.transform.size :], self._data)[0]
+        return self._image(self._spectra(self.transform.synthesise(x), x[self.transform.size :], self._data)[0])
 
     def at_image(self, u: Array) -> Fit:
         """The fit at the coefficients of an image, with the missing pixels as they were guessed."""
@@ -102,9 +106,10 @@ class WaveletTerm(Products):
         self.A.count += 2
         if not m.size:
             spectrum = _fourier.times(self._inverse, _fourier.forward(synthesis, self._workers), overwrite=True)
-            return _fourier.inverse(spectrum, self._shape[1:], self._workers), m
-        u, misfit = self._best(synthesis, m, None)
-        return u, self._gathered(misfit) + self.tether * m
+            return self._image(spectrum), m
+        spectrum, misfit = self._spectra(synthesis, m, None)
+        u, pull = self._together(partial(self._image, spectrum), partial(self._gathered, misfit))
+        return u, pull + self.tether * m
 
     def at(self, x: Array) -> Fit:
         return self._fit(x, self._residual(x, self._data))
@@ -131,11 +136,11 @@ class WaveletTerm(Products):
         self.A.count += 1
         transform, memory = self.transform, self._memory()
         y, m = np.split(x, [transform.size])
-        u, misfit = self._best(transform.synthesise(y), m, data)
+        spectrum, misfit = self._spectra(transform.synthesise(y), m, data)
         np.multiply(misfit, self._parseval, out=self._misfit(memory))
         memory[self._ties] = math.sqrt(self.tether) * m
         left = memory[self._head :][: transform.size]
-        transform.analyse(u, left)
+        transform.analyse(self._image(spectrum), left)
         np.subtract(y, left, out=left)
         return memory
 
@@ -151,16 +156,28 @@ class WaveletTerm(Products):
     def _misfit(self, memory: Array) -> Array:
         return memory[: self._ties.start].view(self._data.dtype).reshape(self._data.shape)
 
-    def _best(self, synthesis: Array, m: Array, data: Array | None) -> tuple[Array, Array]:
-        """u and the spectrum of the misfit. Without the `data`, what a direction adds to them."""
-        misfit = self._scattered(m) if self.has_gaps else np.zeros_like(self._data)
+    def _spectra(self, synthesis: Array, m: Array, data: Array | None) -> tuple[Array, Array]:
+        """Those of u and of the misfit. Without the `data`, what a direction adds to them."""
+        forward = partial(_fourier.forward, synthesis, self._workers)
+        if self.has_gaps:
+            spectrum, misfit = self._together(forward, partial(self._scattered, m))
+        else:
+            spectrum, misfit = forward(), np.zeros_like(self._data)
         if data is not None:
             misfit += data
-        spectrum = _fourier.forward(synthesis, self._workers)
         spectrum += _fourier.times(self._adjoint, misfit)
         spectrum = _fourier.times(self._inverse, spectrum, overwrite=True)
         misfit -= _fourier.times(self._K, spectrum)
-        return _fourier.inverse(spectrum, self._shape[1:], self._workers), misfit
+        return spectrum, misfit
+
+    def _image(self, spectrum: Array) -> Array:
+        return _fourier.inverse(spectrum, self._shape[1:], self._workers)
+
+    def _together(self, *tasks: Callable[[], Array]) -> list[Array]:
+        """Run transforms side by side, unless they are short or have threads of their own."""
+        if self._workers > 1 or math.prod(self._shape) < _WORTH_A_THREAD:
+            return [task() for task in tasks]
+        return self.transform.team.map(operator.call, tasks)
 
     def _unit_columns(self, gram: Array, energy: Array) -> Array:
         """The factor in S for each of m, which brings the norm of its column of A near that of the others."""
@@ -181,7 +198,7 @@ class WaveletTerm(Products):
 
     def _gathered(self, spectrum: Array) -> Array:
         """The adjoint of `_scattered`. It overwrites the spectrum."""
-        image = _fourier.inverse(self._weighted(spectrum), self._shape[1:], self._workers)
+        image = self._image(self._weighted(spectrum))
         if self._rotation is not None:
             image = np.einsum("kc,k...->c...", self._rotation, image)
         return self._scale * image.reshape(-1)[self._gaps]

@@ -28,6 +28,17 @@ def deblurring():
     return cs.deblur(blurred, kernel).plot(sharp[inner])
 
 
+def wavelet():
+    folder, kernel = Path(__file__).parents[1] / "datasets", cs.psf.motion(11, 30)
+    blurred, sharp = (cs.read_image(folder / name) for name in ("camera_blurred.png", "camera.png"))
+    table = cs.compare(blurred, psf=kernel, model="wavelet", methods=["dppm", "spg"], reference=sharp, tol=1e-3)
+    found = {
+        f"{row['method'].upper()}, {row['psnr']:.1f} dB, {row['nprod']} products": table.results[row["method"]].image
+        for row in table.rows
+    }
+    return _panels({f"blurred, {cs.psnr(sharp, blurred):.1f} dB": blurred} | found | {"truth": sharp})
+
+
 def reconstruction():
     truth = cs.datasets.image("camera", 256)
     A = cs.operators.block_sensing(truth.shape, cs.operators.gaussian(256, 1024, orthonormal=True, seed=0))
@@ -79,6 +90,7 @@ def fourier():
 if __name__ == "__main__":
     for draw in (
         deblurring,
+        wavelet,
         reconstruction,
         spikes,
         comparison,

@@ -40,15 +40,15 @@ def demo() -> Iterator[Section]:
         f"{heading}\nreconstruct(A, b, shape): {text}\n", {"reconstruct": picture.plot(sharp)}, picture.success
     )
 
-    blurred = blur(sharp, kernel, noise=1, boundary="periodic", seed=0)
-    methods = ("dppm", "dppm-orthant", "spg")
-    table = compare(blurred, psf=kernel, noise=1, boundary="periodic", reference=sharp, methods=methods)
-    heading = f"Deblurring: motion over 15 pixels, noise 1, PSNR {psnr(sharp, blurred):.2f} dB"
-    yield Section(f"{heading}\n{table}", {"deblur-convergence": table.plot()}, table.success)
+    blurred = blur(sharp, kernel, noise=1, seed=0)
+    table = compare(blurred, psf=kernel, model="wavelet", reference=sharp, methods=("dppm", "spg"), tol=1e-3)
+    heading = f"Wavelet deblurring on the orthant: motion over 15 pixels, noise 1, PSNR {psnr(sharp, blurred):.2f} dB"
+    figures = {"deblur": table.results["dppm"].plot(sharp), "deblur-convergence": table.plot()}
+    yield Section(f"{heading}\n{table}", figures, table.success)
 
-    best, seconds = _timed(partial(deblur, blurred, kernel, noise=1, boundary="periodic"))
-    text = f"Default model: PSNR {psnr(sharp, best.image):.2f} dB, {best.nit} iterations, {seconds:.3g} seconds"
-    yield Section(text, {"deblur": best.plot(sharp)}, best.success)
+    best, seconds = _timed(partial(deblur, blurred, kernel))
+    text = f"PSNR {psnr(sharp, best.image):.2f} dB, {best.nit} iterations, {seconds:.3g} seconds"
+    yield Section(f"Default model, deblur(image, psf): {text}", {}, best.success)
 
 
 def _timed(run: Callable[[], Any]) -> tuple[Any, float]:

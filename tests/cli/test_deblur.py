@@ -31,6 +31,7 @@ def test_the_report_gives_the_gain_the_peak_and_the_clipping(run, photo):
     [
         ("--noise 3 --smoothing 2 --boundary reflect", {"noise": 3, "smoothing": 2, "boundary": "reflect"}),
         ("--lam 0.2 --nonneg --tol 0.1 --wavelet haar", {"lam": 0.2, "nonneg": True, "tol": 0.1, "wavelet": "haar"}),
+        ("--model wavelet --levels 1", {"model": "wavelet", "levels": 1}),
         ("--lam 5 --model synthesis --method spg", {"lam": 5, "model": "synthesis", "method": "spg"}),
         ("--poisson", {"poisson": True}),
         ("--mask mask.png", {"mask": np.eye(48) == 0}),

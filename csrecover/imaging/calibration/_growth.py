@@ -79,6 +79,9 @@ def _line(levels: Array, variances: Array, errors: Array) -> Growth | None:
         least, rise = covariance @ weighted.T @ (variances / (fitted * np.hypot(errors, 0.05)))
         fitted = np.maximum(design @ (least, rise), 0.5 * variances.min())
     straight = np.mean(np.log(variances / fitted) ** 2 / (errors**2 + _MOST_SCATTER**2)) < 1
-    if straight and fitted.max() > LEAST_RISE * fitted.min() and rise > _SURE * math.sqrt(covariance[1, 1]):
+    weights = 1 / (errors**2 + 0.05**2)
+    even = np.log(variances) - np.average(np.log(variances), weights=weights)
+    sure = weights @ (even**2 - np.log(variances / fitted) ** 2) > _SURE**2
+    if straight and sure and rise > 0 and fitted.max() > LEAST_RISE * fitted.min():
         return Growth(float(fitted.min()), float(rise / np.ptp(levels)), float(levels.min()))
     return None

@@ -14,12 +14,12 @@ _BLOCK = {1: 60, 2: 10, 3: 8}  # widths of the blur
 _CLEAR = 3.0  # times the noise
 
 
-def skew(reading: Reading, noise: float, kernel: Array) -> float:
+def skew(reading: Reading, noise: float, kernel: Array, breadth: int = 1) -> float:
     """The energy above the local median over that below it, beyond the noise. Natural pictures have about 1."""
     blur = max(blur_width(kernel), 1.5)
     every = (slice(None, None, int(blur)),) * kernel.ndim
     light = reading.light[every].astype(np.float32 if reading.light.itemsize < 8 else float)
-    side = round(_BLOCK[kernel.ndim] * blur / int(blur))
+    side = round(breadth * _BLOCK[kernel.ndim] * blur / int(blur))
     counts = [max(round(size / side), 1) for size in light.shape[:-1]]
     shape = [part for count, size in zip(counts, light.shape, strict=False) for part in (count, size // count)]
     whole = light[tuple(slice(count * size) for count, size in zip(shape[::2], shape[1::2], strict=True))]

@@ -15,7 +15,7 @@ from .._fitted import FITTED
 from .._request import Request
 from ..calibration._blur import Calibration, calibrate, with_width
 from ..calibration._crops import Piece
-from ..calibration._skew import SKEW_TO_TRY
+from ..calibration._skew import SKEW_TO_TRY, skew
 from ..calibration._width import peak_width
 from ..priors._peaks import blur_width, peak_prior
 from ..sensors._reading import Reading
@@ -29,6 +29,9 @@ _LONGEST = {1: 600, 2: 400, 3: 300}  # iterations
 _NUDGE = 0.3  # of the noise
 _SLACK = 0.02  # of a star's light: no kernel is exact, and a few stars may not show that the noise grows
 _STEP, _GUESS = 1.3, 0.3  # between the widths that are tried; the first beyond points, as a share of the blur
+# Photon noise hides the shape of bright things, and a signal's are as often edges or decays as peaks.
+_GRACE_IN_COUNTS = {1: -1.5, 2: 0.0, 3: 0.0}
+_BROAD = 4  # times the usual block, within which cells that are far wider than the blur stand out
 _POINT, _PIXEL = 0.15, 0.6  # Peaks that are narrower than this share of the blur, or these pixels, are points.
 
 
@@ -39,7 +42,10 @@ def choose(pieces: Sequence[Piece], request: Request, *, whole: bool) -> Calibra
     framed = request.model in ("analysis", "nonlocal") and request.wavelet is None
     if not (request.adapts and framed) or kernel.size == 1:
         return usual
-    if np.median(skews) < SKEW_TO_TRY[kernel.ndim]:
+    least = SKEW_TO_TRY[kernel.ndim]
+    if np.median(skews) < least and usual.sensor.varies and usual.sensor.linear:
+        skews = [skew(reading, usual.units.scale, kernel, _BROAD) for reading in readings]
+    if np.median(skews) < least:
         return usual
     grounded, blur = replace(usual, on_background=True, otherwise=usual), blur_width(kernel)
     sides = np.minimum(max(_SIDE[kernel.ndim], round(16 * blur)), readings[0].light.shape[:-1])
@@ -74,7 +80,10 @@ def _best(
             if (other := risk_of(wider)) > risk + (chance / 2 if narrowest else 0):
                 break
             narrowest, risk = wider, min(risk, other)
-    if risk < bar + FITTED["choice.favour"] * chance / (1 if narrowest else 2):
+    grace = FITTED["choice.favour"] / (1 if narrowest else 2)
+    if narrowest and window.noise is not None:
+        grace = _GRACE_IN_COUNTS[request.kernel.ndim]
+    if risk < bar + grace * chance:
         return _with_peaks(usual, narrowest, window, request)
     glares = window.clipped is not None and window.clipped.any()  # Rings fit a clipped star's rim all too well.
     return grounded if glares or bounded < plain + chance else usual
@@ -131,6 +140,8 @@ def _risk(window: Reading, noise: Array | float, request: Request, chosen: Calib
         solve(problem, request, monitor, pilot)
         fits.append(blurred_again(problem.state.image, light.shape, request, chosen) / noise)
         request, monitor = replace(request, tol=0), Monitor(monitor.nit)  # The second run must be as long.
-    freedom = float(np.sum(probe * (fits[1] - fits[0]))) / _NUDGE
-    misfit = float(np.sum(np.square((fits[0] - window.light / noise) * counted)))
-    return misfit + 2 * freedom, math.sqrt(max(freedom, 0) + 10)
+    # Peaks and edges are judged in the picture's own units, or a faint background would decide for them.
+    weight = np.square(noise) / np.mean(np.square(noise)) if counted.all() else 1.0
+    each = probe * (fits[1] - fits[0]) / _NUDGE
+    misfit = float(np.sum(weight * np.square((fits[0] - window.light / noise) * counted)))
+    return misfit + 2 * float(np.sum(weight * each)), math.sqrt(max(np.sum(each), 0) + 10)

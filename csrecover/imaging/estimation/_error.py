@@ -23,12 +23,13 @@ _FEWEST = 100  # frequencies that a fit needs
 _WIDTHS = (0.85, 0.6), (1.2, 1.1, 0.91, 0.78, 0.72, 0.66, 0.53, 0.45, 0.35, 0.2)
 _CLEAR_LEAK, _CLEAR_COLOUR, _CLEAR_ROUGHNESS = 0.01, 0.1, 0.02  # the falls in the cost that these must bring
 _CLEAR_WIDTH = (0.75, 0.88), (0.012, 0.036)  # The same by width. A scene's own spectrum can mimic a slight change.
+_ALIKE = 0.005
 _SHARP = 0.3  # A scene that needs more softness than this is not a rough one.
 _USUAL_SCATTER = 1.3  # of natural scenes about a power law. Print and grids have more, and their evidence counts less.
 _AGREES = 0.5, 1.15  # Within these factors, flat patches know the noise better than the fit does.
 _LEAK_IF_NARROWED = 3e-4  # A scaled PSF is not exact either.
 _LEAST_NOISE = 2e-3  # of the image's spread. Below it, a run ends before the unknown margin has settled.
-_TEXTURE, _STOPPED = 30.0, 0.03  # how far a scene may pass its power law, and the |K|² below which more is an error
+_TEXTURE, _STOPPED = 10.0, 0.1  # how far a scene may pass its power law, and the |K|² below which more is an error
 _COLOUR = 0.03, 1e4  # Weights that spread further gain nothing, and slow the solver.
 
 
@@ -151,11 +152,19 @@ def _check_width(
         return min(tried, key=lambda each: each[2].cost)
 
     unchanged = 1.0, observed.gain, given
-    best = best_of(unchanged, *map(at, _WIDTHS[0]))
-    if best is not unchanged or model.is_better(given, exact, _CLEAR_LEAK):
-        best = best_of(best, *map(at, _WIDTHS[1]))
+    tried = [unchanged, *map(at, _WIDTHS[0])]
+    best = best_of(*tried)
+    if best is unchanged and not model.is_better(given, exact, _CLEAR_LEAK):
+        return unchanged
+    tried += map(at, _WIDTHS[1])
+    least = best_of(*tried)[2]
+    # The wings of a microscope's PSF look the same at any scale. Of widths that fit alike, the widest is taken.
+    best = max((each for each in tried if each[2].cost < least.cost + _ALIKE), key=lambda each: each[0])
     width, _, fit = best
-    margin = np.interp(width, *_CLEAR_WIDTH) * max(fit.scatter / _USUAL_SCATTER, 1) ** 2
+    again = model.fit(0, noise, observed.gain, leaks=True, any_slope=any_slope, start=fit)
+    given = min(given, again, key=lambda each: each.cost)
+    unchanged = 1.0, observed.gain, given
+    margin = float(np.interp(width, *_CLEAR_WIDTH)) * max(fit.scatter / _USUAL_SCATTER, 1) ** 2
     if width > 1 or not model.is_better(fit, given, margin):
         return unchanged
     rough = model.fit(0, noise, observed.gain, leaks=False, any_slope=True)
@@ -194,7 +203,9 @@ def _spectrum(
 def _lines(power: Array, most: Array, stopped: Array) -> Array:
     """The power in the stop band that no smooth spectrum holds, such as banding or interference."""
     ratio = power / most
-    ratio *= stopped / max(np.max(ratio, where=~stopped, initial=0), 1)  # A regular scene has lines everywhere.
+    if stopped.all() or stopped.ndim == 3:  # A microscope's stop band is nearly all of the spectrum, and holds the scene.
+        return np.zeros(1, np.float32)
+    ratio *= stopped / max(np.quantile(ratio[:, ~stopped], 0.995), 1)  # A regular scene has lines everywhere.
     least = 1 + 12 / math.sqrt(3**stopped.ndim)  # for the mean of a frequency's neighbourhood, which chance stays under
     if ratio.max() < 3 * least:
         return np.zeros(1, np.float32)

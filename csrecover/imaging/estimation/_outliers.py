@@ -10,6 +10,7 @@ a clean image costs one convolution. Of a wide region the lasso would see the ed
 judged as a whole, by whether it ends in a step.
 """
 
+import functools
 import math
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -31,6 +32,7 @@ _CLEAR = 4.0  # times the noise, by which most of a region's rim must differ fro
 _LEEWAY, _NARROWER = 1.25, 0.8  # Stars overlap, and may be sharper than the PSF says.
 _LEAST_BOUND = 0.1  # of the contrast
 _AT_BORDER = 0.3  # The least bound there, where a slope and its mirror image make a sharp ridge.
+_ALONG, _LONG = 0.55, 16  # The same for a line that is this many pixels longer than two stars.
 _BESIDE = 0.4  # of the bound is enough for a pixel that joins an outlier, as the rest of a line or letter does
 _RARE = 6.0  # times what is usual in this image, which may all be sharper than the PSF says
 _ROUNDS, _STEPS = 3, 10
@@ -65,7 +67,7 @@ def find_outliers(b: Array, valid: Array | None, noise: Array | float, psfs: Arr
     if painted.any():
         known = known & ~painted
         x = fill_holes(x, known)
-    elif not (suspects.any() and (suspects & (residual > band.bound() * contrast)).any()):
+    elif not (suspects.any() and band.seeds(np.where(suspects, residual / np.maximum(contrast, 1), 0)).any()):
         return None
     # A light that was clipped has a sharp edge, but the blur has made it.
     lights = _large(b == b.max(tuple(range(1, b.ndim)), keepdims=True), 3)
@@ -98,9 +100,11 @@ class _StopBand:
         filters = [self._filter(psf, patch) for psf in psfs]
         self._H = np.stack([_fourier.transfer(h.astype(np.float32), self._grid).real for h in filters])
         self.noise = max(float(np.linalg.norm(h)) for h in filters)  # what is left of unit white noise
+        self._length = _LONG + 2 * max(psfs.shape[1:])
         self._within = tuple(slice(reach, size - reach) for reach, size in zip(self._reach, shape, strict=True))
         self._shape, self._filters = shape, list(zip(filters, psfs, strict=True))
 
+    @functools.cached_property
     def bound(self) -> Array:
         """The most that H leaves of what the blur can have made, as a share of the contrast, at each pixel."""
         stars = (self._share_left(h, star) for h, psf in self._filters for star in (psf, narrowed(psf, _NARROWER)))
@@ -108,6 +112,18 @@ class _StopBand:
         bound = np.full(self._shape, max(inside, _AT_BORDER), np.float32)
         bound[self._within] = inside
         return bound
+
+    def seeds(self, share: Array) -> Array:
+        """Where H leaves more than a star's share of the contrast, or somewhat less along a line that is no star's."""
+        from scipy.ndimage import find_objects
+
+        bound = self.bound
+        seeds, weak = share > bound, share > np.maximum(_ALONG * bound, _LEAST_BOUND)
+        if np.count_nonzero(weak) >= self._length:
+            labels = _parts(_large(weak, self._length))
+            extents = [max(part.stop - part.start for part in box[-2:]) for box in find_objects(labels)]
+            seeds |= np.array([0, *extents])[labels] >= self._length
+        return seeds
 
     def residual(self, x: Array) -> Array:
         return np.abs(_fourier.convolve(np.pad(x, self._margins, "reflect"), self._H)[self._inside])
@@ -125,7 +141,7 @@ class _StopBand:
 
     def outliers(self, b: Array, known: Array, judged: Array, noise: Array | float) -> tuple[Array, Array]:
         """Where they are, and b − e. Each round frees what the last has found, which uncovers fainter ones nearby."""
-        found, x, bound = np.zeros(b.shape, bool), b, self.bound()
+        found, x, bound = np.zeros(b.shape, bool), b, self.bound
         beside = bound.copy()
         beside[self._within] *= _BESIDE
         for _ in range(_ROUNDS):
@@ -135,7 +151,7 @@ class _StopBand:
             least = np.maximum(_NOISY * self.noise * noise, np.maximum(beside, _RARE * usual) * contrast)
             limit = np.maximum(least, bound * contrast)
             least, limit = (np.where(judged, each, np.inf) for each in (least, limit))
-            seeds = known & (residual > limit) | found
+            seeds = found | self.seeds(np.where(known & (residual > least), residual / np.maximum(contrast, 1), 0))
             limit = np.where(_joined(known & (residual > least) | seeds, seeds), least, limit)
             if not (known & ~found & (residual > limit)).any():
                 break

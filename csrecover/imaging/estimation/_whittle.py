@@ -68,7 +68,7 @@ class SpectrumModel:
         logarithm = np.einsum("p,pf->f", fit.parameters[:-2].astype(np.float32), self._terms_at(slice(None)))
         return np.exp(np.minimum(logarithm, 20)).reshape(self._observed.radius.shape)
 
-    def fit(self, axis: int, noise: Array, gain: Array, *, leaks: bool, any_slope: bool) -> Fit:
+    def fit(self, axis: int, noise: Array, gain: Array, *, leaks: bool, any_slope: bool, start: Fit | None = None) -> Fit:
         """For one colour axis, given its N and |K|². Without `any_slope` the scene is taken to be a natural one."""
         power, noise, gain = (x.ravel()[self.used].astype(float) for x in (self._observed.power[axis], noise, gain))
         terms, stopped, count = self._terms, np.maximum(1 - gain, 0) ** 2, len(power)
@@ -97,6 +97,7 @@ class SpectrumModel:
         parameters, passed = centre.copy(), gain >= np.partition(gain, -count // 20)[-count // 20]
         parameters[0] = math.log(np.mean(power[passed] / (gain[passed] + 1e-30) / np.exp(centre[1] * terms[1, passed])))
         parameters[-1] = min(-7, upper[-1])
+        parameters = parameters if start is None else np.clip(start.parameters, lower, upper)
         cost, slopes, residuals = evaluate(parameters)
         for _ in range(_STEPS):
             gradient = slopes @ residuals / count + stiffness * (parameters - centre)

@@ -23,7 +23,9 @@ _FILM = "; planes that are separate images, as in a film, need frames=True (--fr
 _OVERSHOOT = 0.25  # of what one more blur would change. Sound results stay under a quarter of this.
 _FAINT = 1e-5  # of the squared span: a swing of less than one grey level
 _SPREADS = 1.12  # `_levels` over that of the data. Print, bars and tones pass its range, but keep their levels.
-_SAFE_GAIN, _SAFE_CHANGE = 0.05, 1.0  # the |K|² down to which a safer answer restores; its change over `_softening`
+_OVERSHOOT_NEARBY, _NEARBY = 1.0, 12  # the same within this many pixels beyond the PSF's size
+_LOCAL = 0.35  # of the image. Ringing that covers more is judged, and mended, as a whole.
+_SAFE_GAIN = 0.05  # the |K|² down to which a safer answer restores
 _FAR, _VISIBLE = 3.0, 0.05  # times the noise, and a share of the standard deviation
 _POOR_FIT = 0.95 * MOST_LEAK
 _SWAMPS = 1.0  # of the image's standard deviation
@@ -50,7 +52,9 @@ def about_model(estimate: Estimate, stated: float | None, spread: float, ndim: i
 
 
 def about_ringing(ndim: int, boundary: str, *, replaced: bool) -> str:
-    outcome = "so a milder restoration stands in for it" if replaced else "and is probably worse than the input"
+    outcome = (
+        "so a milder restoration stands in wherever it does" if replaced else "and is probably worse than the input"
+    )
     border = "" if boundary == "unknown" else f"the border may not be {boundary!r}, "
     return (
         f"the result rings, {outcome}: {border}psf may be too wide or of the wrong shape, or the image may have been "
@@ -58,26 +62,38 @@ def about_ringing(ndim: int, boundary: str, *, replaced: bool) -> str:
     )
 
 
-def rings(b: Array, x: Array, psf: Array, span: tuple[float, float]) -> bool:
-    """Whether x passes the `span` of the data on both sides, by far more than the blur can have taken from it.
+def ringing(b: Array, x: Array, psf: Array, span: tuple[float, float]) -> Array | None:
+    """Where x passes the `span` of the data on both sides, by far more than the blur can have taken from it.
 
-    Amplified error swings both ways. Stars, highlights and thin strokes pass the span on one side only.
+    Amplified error swings both ways. Stars, highlights and thin strokes pass the span on one side only. The answer is
+    a weight from 0 to 1 for each pixel, which is 1 throughout if the image rings as a whole.
     """
     low, high = min(span[0], b.min()), max(span[1], b.max())
-    if b[..., 0].size < 256:
-        return False
     under, over = (np.square(x[beyond] - end).sum() / x.size for beyond, end in ((x < low, low), (x > high, high)))
-    swing = min(math.sqrt(under * over), 3 * min(under, over))
-    if swing <= _FAINT * (high - low) ** 2:
-        return False
-    return bool(swing > _OVERSHOOT * _softening(b, psf) and _levels(x) > _SPREADS * _levels(b))
+    if b[..., 0].size < 256 or _swing(under, over) <= _FAINT * (high - low) ** 2:
+        return None
+    from scipy.ndimage import maximum_filter, uniform_filter
+
+    softening, box = _softening(b, psf), [*(width + _NEARBY for width in psf.shape), 1]
+    under, over, usual = (
+        uniform_filter(each.mean(axis=-1, keepdims=True), box).clip(0)
+        for each in (np.maximum(low - x, 0) ** 2, np.maximum(x - high, 0) ** 2, softening)
+    )
+    here = maximum_filter(_swing(under, over) > _OVERSHOOT_NEARBY * np.maximum(usual, softening.mean()), box)
+    local = bool(here.any() and here.mean() < _LOCAL)
+    rest = ~here if local else np.ones_like(here)
+    least = _OVERSHOOT * softening.mean() / (8 if local else 1)  # What rings in one place may do so faintly in all.
+    if _swing(under[rest].mean(), over[rest].mean()) > least and _levels(x) > _SPREADS * _levels(b):
+        return np.ones(here.shape)
+    return uniform_filter(here.astype(float), [*(_NEARBY // 2,) * psf.ndim, 1]).clip(0, 1) if local else None
 
 
-def safer(b: Array, x: Array, psf: Array) -> Array:
-    """b with that part of the change to x which the blur passes well, and no more of it than a blur usually hides."""
+def safer(b: Array, x: Array, psf: Array, weight: Array) -> Array:
+    """Under `weight`, x keeps only that change from b which the blur passes well, and no more than a blur hides."""
     gain = _gain(psf, b.shape[:-1])
     change = filtered(x - b, gain * (1 + _SAFE_GAIN) / (gain + _SAFE_GAIN))
-    return b + change * min(1, math.sqrt(_SAFE_CHANGE * _softening(b, psf) / (np.mean(change**2) + 1e-300)))
+    change *= min(1, math.sqrt(np.sum(weight * _softening(b, psf)) / (np.sum(weight * change**2) + 1e-300)))
+    return x + weight * (b + change - x)
 
 
 def misfits(residual: Array, b: Array, noise: Array | float) -> bool:
@@ -101,9 +117,13 @@ def _gain(psf: Array, shape: tuple[int, ...]) -> Array:
     return gain[(*map(slice, shape), None)]
 
 
-def _softening(b: Array, psf: Array) -> float:
-    """The mean square of what one more blur would change. A blur has taken about four times that from a scene."""
-    return float(np.mean(filtered(b, 1 - np.sqrt(_gain(psf, b.shape[:-1]))) ** 2))
+def _swing(under: Array, over: Array) -> Array:
+    return np.minimum(np.sqrt(under * over), 3 * np.minimum(under, over))
+
+
+def _softening(b: Array, psf: Array) -> Array:
+    """The square of what one more blur would change. A blur has taken about four times that from a scene."""
+    return filtered(b, 1 - np.sqrt(_gain(psf, b.shape[:-1]))) ** 2
 
 
 def _levels(x: Array) -> float:

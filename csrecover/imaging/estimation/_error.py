@@ -183,7 +183,7 @@ def _spectrum(
     """
     signal, stopped = scenes * gain, np.maximum(1 - gain, 0) ** 2
     leak = leaks.astype(np.float32).reshape(-1, *[1] * gain.ndim) * scenes * stopped
-    kept = signal[0] / (signal[0] + sensor[0] + leak[0] / 2)
+    kept = signal[0] / (signal[0] + sensor[0] + leak[0])
     decisive = kept * (1 - kept) + np.float32(1e-9)
     decisive /= decisive.sum()
 
@@ -203,7 +203,9 @@ def _spectrum(
 def _lines(power: Array, most: Array, stopped: Array) -> Array:
     """The power in the stop band that no smooth spectrum holds, such as banding or interference."""
     ratio = power / most
-    if stopped.all() or stopped.ndim == 3:  # A microscope's stop band is nearly all of the spectrum, and holds the scene.
+    if (
+        stopped.all() or stopped.ndim == 3
+    ):  # A microscope's stop band is nearly all of the spectrum, and holds the scene.
         return np.zeros(1, np.float32)
     ratio *= stopped / max(np.quantile(ratio[:, ~stopped], 0.995), 1)  # A regular scene has lines everywhere.
     least = 1 + 12 / math.sqrt(3**stopped.ndim)  # for the mean of a frequency's neighbourhood, which chance stays under

@@ -68,7 +68,9 @@ class SpectrumModel:
         logarithm = np.einsum("p,pf->f", fit.parameters[:-2].astype(np.float32), self._terms_at(slice(None)))
         return np.exp(np.minimum(logarithm, 20)).reshape(self._observed.radius.shape)
 
-    def fit(self, axis: int, noise: Array, gain: Array, *, leaks: bool, any_slope: bool, start: Fit | None = None) -> Fit:
+    def fit(
+        self, axis: int, noise: Array, gain: Array, *, leaks: bool, any_slope: bool, start: Fit | None = None
+    ) -> Fit:
         """For one colour axis, given its N and |K|². Without `any_slope` the scene is taken to be a natural one."""
         power, noise, gain = (x.ravel()[self.used].astype(float) for x in (self._observed.power[axis], noise, gain))
         terms, stopped, count = self._terms, np.maximum(1 - gain, 0) ** 2, len(power)

@@ -38,11 +38,12 @@ def finished(
         image = _with_colours_kept(image, sensor.shown(reading.light), request.kernel, sensor.ceiling)
 
     if not request.doubts and not cancelled:
-        if chosen.otherwise is None and _rings(image, reading, request, chosen):  # Peaks rightly pass the range.
+        # Peaks rightly pass the range of the data.
+        if chosen.otherwise is None and (weight := _ringing(image, reading, request, chosen)) is not None:
             replaced = request.adapts and not request.states_noise and request.smoothing >= 1
             doubts.append(_diagnostics.about_ringing(request.kernel.ndim, request.boundary, replaced=replaced))
             if replaced:
-                image = _diagnostics.safer(sensor.shown(reading.light).astype(float), image, request.kernel)
+                image = _diagnostics.safer(sensor.shown(reading.light).astype(float), image, request.kernel, weight)
                 image = (
                     image
                     if not request.nonneg
@@ -95,11 +96,11 @@ def _blurred(light: Array, request: Request) -> Array:
     return np.moveaxis(y[tuple(slice(rim, -rim or None) for rim, _ in rims)], 0, -1)
 
 
-def _rings(image: Array, reading: Reading, request: Request, chosen: Calibration) -> bool:
+def _ringing(image: Array, reading: Reading, request: Request, chosen: Calibration) -> Array | None:
     """As the image is shown, and away from what was not measured: a clipped light may be of any brightness."""
     b, span = chosen.sensor.shown(reading.light), chosen.sensor.shown(np.array(chosen.span))
     image = image if reading.exact is None else np.where(_clear(reading), image, b)
-    return _diagnostics.rings(b, image, request.kernel, (span[0], span[1]))
+    return _diagnostics.ringing(b, image, request.kernel, (span[0], span[1]))
 
 
 def _misfits(fitted: Array, reading: Reading, request: Request, chosen: Calibration) -> bool:

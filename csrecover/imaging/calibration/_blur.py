@@ -67,12 +67,13 @@ def calibrate(
     """
     given, request = request, with_width(request, width)
     sensor, readings, survey = _fit_sensor(busiest(pieces), request)
-    observed, spread = survey.periodogram(), survey.spread
+    # The edge at which a periodic picture wraps is part of its scene, but would mislead the estimate of its error.
+    periodic, spread = whole and request.boundary == "periodic", survey.spread
+    observed = survey.periodogram(periodic=periodic and request.states_noise)
     measured, ratio = _noise_levels(sensor, readings)
     skews = [skew(reading, max(measured * ratio, LEAST_NOISE * spread), request.kernel) for reading in readings]
     points = bool(np.median(skews) >= SKEW_TO_TRY[request.kernel.ndim])
-    own = survey.noise() if request.states_noise and sensor.linear else measured  # A stated one is to be checked.
-    estimate = survey.error(observed, own, points=points, allowance=sensor.allowance, doubted=width < 1)
+    estimate = survey.error(observed, measured, points=points, allowance=sensor.allowance, doubted=width < 1)
     if estimate.width < 1 and request.adapts and not request.states_noise and not request.doubts:
         if width == 1:  # Under a PSF that is too wide, texture has passed for noise and sharp lines for outliers.
             return calibrate(pieces, given, whole=whole, width=estimate.width)
@@ -81,7 +82,7 @@ def calibrate(
         observed = observed.through(request.each_kernel)
     doubts = _doubts(estimate._replace(width=min(width, estimate.width)), survey, sensor, measured, given)
 
-    if whole and request.boundary == "periodic":  # The edge at which it wraps is part of the scene.
+    if periodic and not request.states_noise:
         observed = survey.periodogram(periodic=True).through(request.each_kernel)
     if request.states_noise:
         error = ErrorSpectrum(max(measured, survey.rounding if sensor.linear else 0))
@@ -92,6 +93,8 @@ def calibrate(
         error = error.shared()
     total = min(max(error.level, LEAST_NOISE * spread), _MOST_NOISE * spread)
     sensor = sensor.allowing(measured, total)
+    if whole and len(pieces) == 1 and readings[0].defects is None and total >= measured:
+        sensor = replace(sensor, spotless=True)
     scale = total * (_noise_levels(sensor, readings)[1] if total > measured else ratio)
     variance = (total / spread) ** 2
     signal = amplitudes(observed, variance, error.colour) * (spread / scale) ** 2
@@ -130,7 +133,7 @@ def with_width(request: Request, width: float) -> Request:
 def _doubts(estimate: Estimate, survey: Survey, sensor: Sensor, measured: float, request: Request) -> list[str]:
     """The first cause that is found, since each gives rise to the signs of those after it."""
     found = [*request.doubts, *sensor.doubts(survey, request)]
-    found = found or sharp_axis_doubts(survey, request.kernel, (survey.noise(white=True) / survey.spread) ** 2)
+    found = found or sharp_axis_doubts(survey, request.kernel)
     if not found and request.sensor == "linear" and request.adapts and estimate.error.level > _LARGE_ERROR * measured:
         found = encoding_doubts(survey, estimate, request)
     stated = max(measured, survey.rounding) if request.states_noise else None

@@ -19,12 +19,11 @@ _CLEAR = 4.0  # times the noise, and times what another axis has: uneven noise a
 _VISIBLE = 1e-4  # of the variance
 
 
-def sharp_axis_doubts(survey: Survey, kernel: Array, variance: float) -> list[str]:
-    """`variance` is that of the noise, in the survey's units."""
+def sharp_axis_doubts(survey: Survey, kernel: Array) -> list[str]:
     if kernel.ndim != 3:
         return []
     leaks = {axis: leak for axis in range(3) if (leak := _leak(survey, kernel, axis))}
-    excess = {}
+    excess, variance = {}, (survey.noise(white=True) / survey.spread) ** 2
     for axis, (found, allowed) in leaks.items():
         elsewhere = min((leak[0] for other, leak in leaks.items() if other != axis), default=0.0)
         excess[axis] = found / max(_FAR_MORE * allowed, _CLEAR * elsewhere, _CLEAR * variance / _BIN**2)

@@ -27,7 +27,7 @@ class Survey:
 
     def __init__(self, pieces: Sequence[Piece], request: Request) -> None:
         self.pieces, self.kernel, self._kernels = pieces, request.kernel, request.each_kernel
-        channels = pieces[0][0].shape[-1]
+        channels, self._stated = pieces[0][0].shape[-1], request.states_noise
         self.offset, self.spread = level_and_spread(pieces)
         self.samples = [Units(self.offset, self.spread).enter(*piece, np.float32) for piece in pieces]
         self.known = [None if valid is None else np.moveaxis(valid, -1, 0) for _, valid in pieces]
@@ -72,7 +72,11 @@ class Survey:
         """In the picture's units. `noise` is the sensor's level, which is given the colour that flat patches show."""
         least = max(self.rounding / self.spread, LEAST_NOISE) ** 2
         variance = max((noise / self.spread) ** 2, least)
-        spectra = self._spectra if self._spectra[0].any() else [np.ones((1,) * self.kernel.ndim)] * len(self.offset)
+        spectra = (
+            self._spectra
+            if not self._stated and self._spectra[0].any()
+            else [np.ones((1,) * self.kernel.ndim)] * len(self.offset)
+        )
         sensor = np.stack(
             [on_grid(np.maximum(x * variance / spectra[0].max(), least), observed.shape) for x in spectra]
         )

@@ -23,7 +23,8 @@ _FEWEST = 100  # frequencies that a fit needs
 _WIDTHS = (0.85, 0.6), (1.2, 1.1, 0.91, 0.78, 0.72, 0.66, 0.53, 0.45, 0.35, 0.2)
 _CLEAR_LEAK, _CLEAR_COLOUR, _CLEAR_ROUGHNESS = 0.01, 0.1, 0.02  # the falls in the cost that these must bring
 _CLEAR_WIDTH = (0.75, 0.88), (0.012, 0.036)  # The same by width. A scene's own spectrum can mimic a slight change.
-_ALIKE = 0.005
+_NO_LEAK = 1e-5
+_ALIKE = 0.005  # the difference in cost within which two widths fit alike
 _SHARP = 0.3  # A scene that needs more softness than this is not a rough one.
 _USUAL_SCATTER = 1.3  # of natural scenes about a power law. Print and grids have more, and their evidence counts less.
 _AGREES = 0.5, 1.15  # Within these factors, flat patches know the noise better than the fit does.
@@ -117,14 +118,20 @@ def estimate_error(
         other = model.fit(0, white[0], observed.gain, leaks=True, any_slope=any_slope)
         if other.factor < _AGREES[0] and model.is_better(other, given, _CLEAR_COLOUR):
             noise, given = white, other
-    exact = fit(0, observed.gain, leaks=False)
+    exact = fit(0, observed.gain, leaks=False) if given.leak > _NO_LEAK else given
     width, gain, best = _check_width(model, observed, psfs, noise[0], given, exact, any_slope=any_slope)
     doubted = doubted or width < 1
 
     fits, leaks = [], []
     for axis in range(len(noise)):
         leaking = fit(axis, gain) if axis else best
-        tight = fit(axis, gain, leaks=False) if axis or best is not given else exact
+        tight = (
+            fit(axis, gain, leaks=False)
+            if (axis or best is not given) and leaking.leak > _NO_LEAK
+            else leaking
+            if axis or best is not given
+            else exact
+        )
         leaky = model.is_better(leaking, tight, _CLEAR_LEAK)
         fits.append(leaking if leaky else tight)
         leaks.append(max(leaking.leak * leaky, _LEAK_IF_NARROWED * doubted))
@@ -152,6 +159,9 @@ def _check_width(
         return min(tried, key=lambda each: each[2].cost)
 
     unchanged = 1.0, observed.gain, given
+    # A PSF that is too wide leaks, or makes the scene seem rougher than is usual.
+    if given.softer >= 0 and not model.is_better(given, exact, _CLEAR_LEAK):
+        return unchanged
     tried = [unchanged, *map(at, _WIDTHS[0])]
     best = best_of(*tried)
     if best is unchanged and not model.is_better(given, exact, _CLEAR_LEAK):

@@ -11,6 +11,7 @@ judged as a whole, by whether it ends in a step.
 """
 
 import functools
+import itertools
 import math
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -30,7 +31,8 @@ _PATCH = {1: (8,), 2: (4, 4), 3: (1, 4, 4)}  # A camera's defects repeat in each
 _NOISY = 6.0  # times the noise
 _CLEAR = 4.0  # times the noise, by which most of a region's rim must differ from it
 _LEEWAY, _NARROWER = 1.25, 0.8  # Stars overlap, and may be sharper than the PSF says.
-_LEAST_BOUND = 0.1  # of the contrast
+_LEAST_BOUND, _MOST_BOUND = 0.1, 0.42  # of the contrast. H leaves half of a lone pixel.
+_PIT = 0.25  # of the contrast. No blur leaves one pixel this far below all of its neighbours.
 _AT_BORDER = 0.3  # The least bound there, where a slope and its mirror image make a sharp ridge.
 _ALONG, _LONG = 0.55, 16  # The same for a line that is this many pixels longer than two stars.
 _BESIDE = 0.4  # of the bound is enough for a pixel that joins an outlier, as the rest of a line or letter does
@@ -62,12 +64,12 @@ def find_outliers(b: Array, valid: Array | None, noise: Array | float, psfs: Arr
     x, noise = ((b - level) / unit).astype(np.float32), np.asarray(noise / unit, np.float32)
     residual = band.residual(x)
     suspects = known & (residual > _NOISY * band.noise * noise)
-    contrast = band.contrast(x) if suspects.any() else np.float32(0)
+    contrast = band.contrast(x) if suspects.any() else np.zeros_like(x)
     painted = _painted(b, known, (suspects & (residual > _LEAST_BOUND * contrast)).any(axis=0), unit, psfs[0])
     if painted.any():
         known = known & ~painted
         x = fill_holes(x, known)
-    elif not (suspects.any() and band.seeds(np.where(suspects, residual / np.maximum(contrast, 1), 0)).any()):
+    elif not (suspects.any() and band.seeds(x, residual * suspects / np.maximum(contrast, 1), contrast).any()):
         return None
     # A light that was clipped has a sharp edge, but the blur has made it.
     lights = _large(b == b.max(tuple(range(1, b.ndim)), keepdims=True), 3)
@@ -107,18 +109,24 @@ class _StopBand:
     @functools.cached_property
     def bound(self) -> Array:
         """The most that H leaves of what the blur can have made, as a share of the contrast, at each pixel."""
-        stars = (self._share_left(h, star) for h, psf in self._filters for star in (psf, narrowed(psf, _NARROWER)))
-        inside = max(_LEEWAY * max(stars), _LEAST_BOUND)
+        stars = (self._share_left(h, star) for h, psf in self._filters for star in _sharpest(psf))
+        inside = np.clip(_LEEWAY * max(stars), _LEAST_BOUND, _MOST_BOUND)
         bound = np.full(self._shape, max(inside, _AT_BORDER), np.float32)
         bound[self._within] = inside
         return bound
 
-    def seeds(self, share: Array) -> Array:
-        """Where H leaves more than a star's share of the contrast, or somewhat less along a line that is no star's."""
+    def seeds(self, x: Array, share: Array, contrast: Array) -> Array:
+        """Where H leaves more than a star's share of the contrast, or somewhat less in a pit or along a long line."""
         from scipy.ndimage import find_objects
 
         bound = self.bound
         seeds, weak = share > bound, share > np.maximum(_ALONG * bound, _LEAST_BOUND)
+        places = np.array(np.nonzero(share > _BESIDE * bound))
+        steps = np.array(list(itertools.product([0], *([-1, 0, 1] if reach else [0] for reach in self._reach)))).T
+        around = np.abs(places[:, :, None] + steps[:, None, steps.any(axis=0)])
+        last = np.array(x.shape)[:, None, None] - 1
+        depth = x[tuple(last - np.abs(last - around))].min(axis=1, initial=np.inf) - x[tuple(places)]
+        seeds[tuple(places)] |= depth > _PIT * contrast[tuple(places)]
         if np.count_nonzero(weak) >= self._length:
             labels = _parts(_large(weak, self._length))
             extents = [max(part.stop - part.start for part in box[-2:]) for box in find_objects(labels)]
@@ -151,7 +159,7 @@ class _StopBand:
             least = np.maximum(_NOISY * self.noise * noise, np.maximum(beside, _RARE * usual) * contrast)
             limit = np.maximum(least, bound * contrast)
             least, limit = (np.where(judged, each, np.inf) for each in (least, limit))
-            seeds = found | self.seeds(np.where(known & (residual > least), residual / np.maximum(contrast, 1), 0))
+            seeds = found | self.seeds(x, residual * (known & (residual > least)) / np.maximum(contrast, 1), contrast)
             limit = np.where(_joined(known & (residual > least) | seeds, seeds), least, limit)
             if not (known & ~found & (residual > limit)).any():
                 break
@@ -177,8 +185,7 @@ class _StopBand:
         """The most that H leaves of a star, over the contrast there."""
         from scipy.ndimage import convolve
 
-        plane = star[np.unravel_index(star.argmax(), star.shape)[0]][None] if star.ndim == 3 else star
-        plane = np.pad(plane, [(reach,) * 2 for reach in self._reach])
+        plane = np.pad(star, [(reach,) * 2 for reach in self._reach])
         contrast = self.contrast(plane[None])[0]
         return float((np.abs(convolve(plane, h, mode="constant")) / np.maximum(contrast, 0.2 * plane.max())).max())
 
@@ -192,6 +199,17 @@ class _StopBand:
         lags = places[:, None] - places[:, :, None] + np.array(patch)[:, None, None] - 1
         np.add.at(h, tuple(lags), patterns @ patterns.T / math.prod(patch))
         return h
+
+
+def _sharpest(psf: Array) -> Iterator[Array]:
+    """The sharpest things that the blur can have made, in one plane: stars and, in an image, short thin lines."""
+    for star in (narrowed(psf, _NARROWER), psf):
+        plane = star[np.unravel_index(star.argmax(), star.shape)[0]][None] if star.ndim == 3 else star
+        yield plane
+    if psf.ndim == 2:
+        plane = np.pad(psf, 3)
+        for step in ((0, 1), (1, 0), (1, 1), (1, -1)):
+            yield np.sum([np.roll(plane, np.multiply(step, k), (0, 1)) for k in range(-3, 4)], axis=0)
 
 
 def _parts(flags: Array) -> Array:

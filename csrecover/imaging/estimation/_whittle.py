@@ -35,6 +35,7 @@ class Fit(NamedTuple):
     cost: float  # −log likelihood for each frequency, with the priors
     parameters: Array  # those of log P, then log a and log ε
     scatter: float  # the variance of the scene's power over P. It is 1 by chance alone.
+    softer: float  # by how much P falls faster than is usual, as a slope at middle frequencies
 
     @property
     def factor(self) -> float:
@@ -81,7 +82,7 @@ class SpectrumModel:
         lower, upper = np.full(len(centre), -np.inf), np.full(len(centre), np.inf)
         lower[[1, 2, -1]] = 0, 0, math.log(LEAST_LEAK)
         lower[-2] = -16 if noise.max() < 1.01 * noise.min() else 0  # A colour is too rough to correct by one factor.
-        upper[-2:] = 5, math.log(MOST_LEAK if leaks else LEAST_LEAK)
+        upper[-2:] = 16, math.log(MOST_LEAK if leaks else LEAST_LEAK)
 
         def evaluate(parameters: Array) -> tuple[float, Array, Array]:
             """The cost, the derivatives of log S, and the residuals."""
@@ -115,7 +116,12 @@ class SpectrumModel:
             if before - cost < _SETTLED:
                 break
         scatter = float(np.average(residuals**2, weights=slopes[0] ** 2 + 1e-9))
-        return Fit(cost + float(np.interp(parameters[-1], *_LEAK_COST)), parameters, scatter)
+        return Fit(
+            cost + float(np.interp(parameters[-1], *_LEAK_COST)),
+            parameters,
+            scatter,
+            parameters[1] + parameters[2] / 2 - centre[1],
+        )
 
     def _terms_at(self, where: Array | slice) -> Array:
         """log P is a sum of these: its level, slope and softness, then the directions."""

@@ -53,7 +53,7 @@ def read(piece: Piece, sensor: Sensor, request: Request) -> Reading:
     if valid is not None:
         light = _filled(light, valid)
     noise, defects, regions, clipped = _noise(light, sensor), None, None, None
-    if request.adapts and sensor.least:
+    if request.adapts and sensor.least and not sensor.spotless:
         planes = np.moveaxis(light, -1, 0)
         known, each = (None if x is None else np.moveaxis(x, -1, 0) for x in (valid, noise))
         if found := find_outliers(planes, known, sensor.least if each is None else each, request.each_kernel):

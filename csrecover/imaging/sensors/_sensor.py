@@ -1,7 +1,7 @@
 """The default sensor, which the others refine: values in proportion to the light, with Gaussian noise."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import ClassVar, Self
 
 import numpy as np
@@ -28,6 +28,9 @@ class Sensor:
     dark: float = 0.0
     span: float = math.inf
     ceiling: float = math.inf  # at which the crops are clipped; NaN if their brightest value is the scene's own
+    spotless: bool = field(
+        default=False, kw_only=True
+    )  # whether the whole picture has been searched for outliers, and has none
 
     term: ClassVar[str] = "gaussian"  # the name of its data term
     linear: ClassVar[bool] = True

@@ -61,9 +61,10 @@ def deblur(
     """Remove a known blur from a signal, an image or a 3-D stack.
 
     Minimises ½‖psf ∗ x − image‖² + Σ wᵢ |(W x)ᵢ|, where W is an undecimated tight frame without its low-pass band.
-    The weights w are chosen from the data, and the result does not depend on the image's units or offset. Noise that
-    grows with brightness, hot and dead pixels and clipped highlights are recognised, and point sources or smooth peaks
-    get a prior of their own where that explains the picture better.
+    The weights w are chosen from the data, and the result does not depend on the image's units or offset. The error in
+    the data is estimated as a spectrum, which weights the first term, and a `psf` that is clearly too wide is narrowed.
+    Photon noise, clipped highlights and pixels that the blur cannot have made are recognised, and point sources or
+    smooth peaks get a prior of their own where that explains the picture better.
 
     Parameters
     ----------
@@ -74,8 +75,8 @@ def deblur(
         The kernel of ``scipy.ndimage.convolve``: centred on index ``size // 2``, with one to three axes. It is
         scaled to sum 1. `csrecover.psf` makes the usual ones and cleans a measured one.
     noise : float, optional
-        Standard deviation of the noise, in the image's units. By default it is estimated, with an allowance for
-        correlated noise and an inexact kernel. With `poisson` it is the read noise.
+        Standard deviation of the noise, in the image's units. If it is given, it and `psf` are taken as
+        they are, and their checks only warn. With `poisson` it is the read noise.
     lam : float, optional
         Solve the problem with every wᵢ = lam, as it stands: no pixel is taken for a defect, and none is clipped
         unless `photo` says so. `noise` then only serves to choose the start.

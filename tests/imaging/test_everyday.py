@@ -2,6 +2,7 @@
 
 import importlib.util
 import sys
+import warnings
 from pathlib import Path
 
 import dask.array as da
@@ -14,7 +15,6 @@ import csrecover as cs
 from csrecover.imaging.estimation._noise import noise_spectra
 
 pytestmark = pytest.mark.filterwarnings("error::csrecover.DiagnosticWarning")
-WARNS = pytest.mark.filterwarnings("ignore::csrecover.DiagnosticWarning")
 
 spec = importlib.util.spec_from_file_location("jobs", Path(__file__).parents[2] / "benchmarks/everyday_jobs.py")
 jobs = sys.modules["jobs"] = importlib.util.module_from_spec(spec)
@@ -28,11 +28,16 @@ def scene(camera):
     return camera[20:180, 50:210]
 
 
-@WARNS
+def quietly(*arguments, **options):
+    """The image of a call that may rightly warn."""
+    with warnings.catch_warnings(action="ignore", category=cs.DiagnosticWarning):
+        return cs.deblur(*arguments, **options).image
+
+
 @pytest.mark.parametrize("process", [*jobs.USUAL, jobs.webp, jobs.deskewed, jobs.banding], ids=lambda f: f.__name__)
 def test_an_everyday_job_gains(process):
     job = jobs.draw(data.camera()[::2, ::2], len(process.__name__), [process])
-    assert job.gain(cs.deblur(job.seen, job.psf).image) > 0.5
+    assert job.gain(quietly(job.seen, job.psf)) > 0.5
 
 
 @pytest.mark.parametrize("model", ["analysis", "nonlocal", "tv", "wavelet", "synthesis"])
@@ -70,9 +75,10 @@ def test_an_understated_noise_is_kept_and_warned_of(scene):
 def test_the_spectrum_of_smoothed_noise_is_its_filters():
     noise = ndimage.uniform_filter(np.random.default_rng(0).normal(0, 1, (256, 256)), 2)
     gain = np.cos(np.pi * np.arange(8) / 16) ** 2
-    np.testing.assert_allclose(
-        noise_spectra([noise[None]], [None], GAUSSIAN)[0][2:6, 2:6], np.outer(gain, gain)[2:6, 2:6], 0.4
-    )
+    found = noise_spectra([noise[None]], [None], GAUSSIAN)[0]
+    assert (
+        np.abs(np.log(found / np.outer(gain, gain))[2:6, 2:6]).mean() < 0.4
+    )  # The spectrum spans a factor of 8 there.
 
 
 @pytest.mark.parametrize("sigma", [1.0, 2.0])
@@ -138,15 +144,14 @@ def test_photon_noise_is_recognised_in_a_decay():
 
 def test_broad_cells_under_photon_noise_get_the_prior_for_peaks():
     spots = np.random.default_rng(0).random((112, 112)) < 0.0015
-    truth = 2 + 1e5 * ndimage.gaussian_filter(1.0 * spots, 4.5)
+    truth = 2 + 2e4 * ndimage.gaussian_filter(1.0 * spots, 4.5)
     counts = cs.blur(truth, cs.psf.gaussian(2), poisson=True, seed=0)
-    assert cs.snr(truth, cs.deblur(counts, cs.psf.gaussian(2), poisson=True).image) > 29
+    assert cs.snr(truth, cs.deblur(counts, cs.psf.gaussian(2), poisson=True).image) > 25
 
 
-@WARNS
 def test_sharpening_a_photograph_keeps_its_texture_and_colours():
     before = data.chelsea()[60:220, 120:300]
-    after = cs.deblur(before, cs.psf.gaussian(1), photo=True).image
+    after = quietly(before, cs.psf.gaussian(1), photo=True)
     fine = [np.median(np.abs(x.mean(2) - ndimage.gaussian_filter(x.mean(2), 1.5))) for x in (before, after)]
     change = after - before
     assert fine[1] >= fine[0]

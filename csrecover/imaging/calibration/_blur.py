@@ -24,12 +24,11 @@ from ._sharp_axis import sharp_axis_doubts
 from ._skew import SKEW_TO_TRY, skew
 from ._spectrum import Periodogram, amplitudes, model_spectra
 from ._statistics import mean_detail
-from ._survey import LEAST_NOISE, Survey
+from ._survey import LEAST_NOISE, MOST_NOISE, Survey
 
 _LEAST_AMPLITUDE = 8.0  # in units of the noise: there may be detail where no crop fell
 _LEAST_UNIT = 0.6  # of the root mean square; or the noise of a bright subject on black would pass for detail
 _LARGE_ERROR = 2.0  # times the noise; it is then worth asking where the error comes from
-_MOST_NOISE = 1e2  # of the picture's spread; single precision allows no more range
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +72,8 @@ def calibrate(
     measured, ratio = _noise_levels(sensor, readings)
     skews = [skew(reading, max(measured * ratio, LEAST_NOISE * spread), request.kernel) for reading in readings]
     points = bool(np.median(skews) >= SKEW_TO_TRY[request.kernel.ndim])
-    estimate = survey.error(observed, measured, points=points, allowance=sensor.allowance, doubted=width < 1)
+    allowance = 1.0 if request.states_noise else sensor.allowance
+    estimate = survey.error(observed, measured, points=points, allowance=allowance, doubted=width < 1)
     if estimate.width < 1 and request.adapts and not request.states_noise and not request.doubts:
         if width == 1:  # Under a PSF that is too wide, texture has passed for noise and sharp lines for outliers.
             return calibrate(pieces, given, whole=whole, width=estimate.width)
@@ -91,7 +91,7 @@ def calibrate(
         error = error if request.adapts else ErrorSpectrum(error.level)
     if request.kernels is not None:
         error = error.shared()
-    total = min(max(error.level, LEAST_NOISE * spread), _MOST_NOISE * spread)
+    total = min(max(error.level, LEAST_NOISE * spread), MOST_NOISE * spread)
     sensor = sensor.allowing(measured, total)
     if whole and len(pieces) == 1 and readings[0].defects is None and total >= measured:
         sensor = replace(sensor, spotless=True)

@@ -19,7 +19,7 @@ from ._spectrum import Periodogram, periodogram
 from ._statistics import level_and_spread, principal_colours, valid_values
 
 _MOSTLY_HOLES = 0.7  # too many to trust the patches that are left
-LEAST_NOISE = 1e-4  # of the spread; single precision allows no more range
+LEAST_NOISE, MOST_NOISE = 1e-4, 1e2  # of the spread; single precision allows no more range
 
 
 class Survey:
@@ -71,7 +71,7 @@ class Survey:
     ) -> Estimate:
         """In the picture's units. `noise` is the sensor's level, which is given the colour that flat patches show."""
         least = max(self.rounding / self.spread, LEAST_NOISE) ** 2
-        variance = max((noise / self.spread) ** 2, least)
+        variance = max(min(noise / self.spread, MOST_NOISE) ** 2, least)
         spectra = (
             self._spectra
             if not self._stated and self._spectra[0].any()

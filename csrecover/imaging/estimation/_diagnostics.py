@@ -80,10 +80,11 @@ def ringing(b: Array, x: Array, psf: Array, span: tuple[float, float]) -> Array 
         for each in (np.maximum(low - x, 0) ** 2, np.maximum(x - high, 0) ** 2, softening)
     )
     here = maximum_filter(_swing(under, over) > _OVERSHOOT_NEARBY * np.maximum(usual, softening.mean()), box)
-    local = bool(here.any() and here.mean() < _LOCAL)
+    spread = _levels(x) / _levels(b)
+    local = spread > 1 / _SPREADS**0.5 and bool(here.any() and here.mean() < _LOCAL)
     rest = ~here if local else np.ones_like(here)
     least = _OVERSHOOT * softening.mean() / (8 if local else 1)  # What rings in one place may do so faintly in all.
-    if _swing(under[rest].mean(), over[rest].mean()) > least and _levels(x) > _SPREADS * _levels(b):
+    if _swing(under[rest].mean(), over[rest].mean()) > least and spread > _SPREADS:
         return np.ones(here.shape)
     return uniform_filter(here.astype(float), [*(_NEARBY // 2,) * psf.ndim, 1]).clip(0, 1) if local else None
 

@@ -23,7 +23,8 @@ _FEWEST = 100  # frequencies that a fit needs
 _WIDTHS = (0.85, 0.6), (1.2, 1.1, 0.91, 0.78, 0.72, 0.66, 0.53, 0.45, 0.35, 0.2)
 _CLEAR_LEAK, _CLEAR_COLOUR, _CLEAR_ROUGHNESS = 0.01, 0.1, 0.02  # the falls in the cost that these must bring
 _CLEAR_WIDTH = (0.75, 0.88), (0.012, 0.036)  # The same by width. A scene's own spectrum can mimic a slight change.
-_NO_LEAK = 1e-5
+_SLIGHT = 0.5  # A PSF with more of its light in one pixel can do little harm, and texture would decide its fit.
+_NO_LEAK = 1e-5  # A fit that ends below this need not be made again without a leak.
 _ALIKE = 0.005  # the difference in cost within which two widths fit alike
 _SHARP = 0.3  # A scene that needs more softness than this is not a rough one.
 _USUAL_SCATTER = 1.3  # of natural scenes about a power law. Print and grids have more, and their evidence counts less.
@@ -110,7 +111,7 @@ def estimate_error(
         return Estimate(ErrorSpectrum(math.sqrt(noise[0].max())), math.sqrt(noise[0].min()))
 
     def fit(axis: int, gain: Array, *, leaks: bool = True) -> Fit:
-        return model.fit(axis, noise[axis], gain, leaks=leaks, any_slope=any_slope)
+        return model.fit(axis, noise[axis], gain, leaks=leaks and psfs.max() <= _SLIGHT, any_slope=any_slope)
 
     given = fit(0, observed.gain)
     if noise[0].max() > noise[0].min():  # Where there is hardly any noise, flat patches show the scene's own grain.
@@ -159,6 +160,8 @@ def _check_width(
         return min(tried, key=lambda each: each[2].cost)
 
     unchanged = 1.0, observed.gain, given
+    if psfs.max() > _SLIGHT:
+        return unchanged
     # A PSF that is too wide leaks, or makes the scene seem rougher than is usual.
     if given.softer >= 0 and not model.is_better(given, exact, _CLEAR_LEAK):
         return unchanged

@@ -37,6 +37,7 @@ _AT_BORDER = 0.3  # The least bound there, where a slope and its mirror image ma
 _ALONG, _LONG = 0.55, 16  # The same for a line that is this many pixels longer than two stars.
 _BESIDE = 0.4  # of the bound is enough for a pixel that joins an outlier, as the rest of a line or letter does
 _RARE = 6.0  # times what is usual in this image, which may all be sharper than the PSF says
+_WHOLE_LINE = 0.35  # of a row or column
 _ROUNDS, _STEPS = 3, 10
 _LEAST_SIZE = 0.3  # of the contrast nearby
 _LEAST_REGION, _MOST_VALUES = 6, 6
@@ -169,6 +170,12 @@ class _StopBand:
             size = np.abs(b - x)
             found = candidates & (size > _NOISY * noise) & (size > _LEAST_SIZE * contrast)
             x = np.where(found | ~known, x, b)
+        for axis in range(max(b.ndim - 2, 1), b.ndim if b.ndim > 2 else 0):
+            # A sensor's bad row or column is bad throughout, though it shows only where the scene is calm.
+            lines = (found.mean(axis, keepdims=True) > _WHOLE_LINE) & judged & ~found
+            if lines.any() and b.shape[axis] > self._length:
+                found |= lines
+                x = self._lasso(x, np.where(known & ~found, np.inf, 0), _STEPS)
         return found, x
 
     def _lasso(self, b: Array, limit: Array, steps: int) -> Array:

@@ -37,10 +37,10 @@ def finished(
     if chosen.error.grain and image.shape[-1] == 3:
         image = _with_colours_kept(image, sensor.shown(reading.light), request.kernel, sensor.ceiling)
 
-    if not request.doubts and not cancelled:
+    if request.adapts and not request.doubts and not cancelled:
         # Peaks rightly pass the range of the data.
         if chosen.otherwise is None and (weight := _ringing(image, reading, request, chosen)) is not None:
-            replaced = request.adapts and not request.states_noise and request.smoothing >= 1
+            replaced = not request.states_noise and request.smoothing >= 1
             doubts.append(_diagnostics.about_ringing(request.kernel.ndim, request.boundary, replaced=replaced))
             if replaced:
                 image = _diagnostics.safer(sensor.shown(reading.light).astype(float), image, request.kernel, weight)
@@ -49,7 +49,7 @@ def finished(
                     if not request.nonneg
                     else np.clip(image, request.offset, None if sensor.linear else sensor.ceiling)
                 )
-        elif fitted is not None and outcome.success and request.adapts and _misfits(fitted, reading, request, chosen):
+        elif fitted is not None and outcome.success and _misfits(fitted, reading, request, chosen):
             doubts.append(_diagnostics.MISFITS)
 
     if reading.regions is not None:

@@ -23,7 +23,7 @@ _FILM = "; planes that are separate images, as in a film, need frames=True (--fr
 _OVERSHOOT = 0.25  # of what one more blur would change. Sound results stay under a quarter of this.
 _FAINT = 1e-5  # of the squared span: a swing of less than one grey level
 _SPREADS = 1.12  # `_levels` over that of the data. Print, bars and tones pass its range, but keep their levels.
-_OVERSHOOT_NEARBY, _NEARBY = 1.0, 12  # the same within this many pixels beyond the PSF's size
+_OVERSHOOT_NEARBY, _NEARBY = 2.5, 12  # the same within this many pixels beyond the PSF's size
 _LOCAL = 0.35  # of the image. Ringing that covers more is judged, and mended, as a whole.
 _SAFE_GAIN = 0.05  # the |K|² down to which a safer answer restores
 _FAR, _VISIBLE = 3.0, 0.05  # times the noise, and a share of the standard deviation

@@ -16,12 +16,12 @@ from ..._checks import Array
 from .. import _fourier
 from .._grid import profiles
 from ..calibration._spectrum import Periodogram, smeared_gain
-from ._whittle import Fit, SpectrumModel
+from ._whittle import MOST_LEAK, Fit, SpectrumModel
 
 _FEWEST = 100  # frequencies that a fit needs
 # The second lot is tried only if the first gains, or the image leaks. A wider PSF may win, but is never used.
 _WIDTHS = (0.85, 0.6), (1.2, 1.1, 0.91, 0.78, 0.72, 0.66, 0.53, 0.45, 0.35, 0.2)
-_CLEAR_LEAK, _CLEAR_COLOUR, _CLEAR_ROUGHNESS = 0.01, 0.1, 0.02  # the falls in the cost that these must bring
+_CLEAR_LEAK, _CLEAR_ROUGHNESS = 0.01, 0.02  # the falls in the cost that these must bring
 _CLEAR_WIDTH = (0.75, 0.88), (0.012, 0.036)  # The same by width. A scene's own spectrum can mimic a slight change.
 _SLIGHT = 0.5  # A PSF with more of its light in one pixel can do little harm, and texture would decide its fit.
 _NO_LEAK = 1e-5  # A fit that ends below this need not be made again without a leak.
@@ -30,7 +30,7 @@ _SHARP = 0.3  # A scene that needs more softness than this is not a rough one.
 _USUAL_SCATTER = 1.3  # of natural scenes about a power law. Print and grids have more, and their evidence counts less.
 _AGREES = 0.5, 1.15  # Within these factors, flat patches know the noise better than the fit does.
 _LEAK_IF_NARROWED = 3e-4  # A scaled PSF is not exact either.
-_LEAST_NOISE = 2e-3  # of the image's spread. Below it, a run ends before the unknown margin has settled.
+_LEAST_NOISE = 4e-3  # of the image's spread. Below it, a run ends before the unknown margin has settled.
 _TEXTURE, _STOPPED = 10.0, 0.1  # how far a scene may pass its power law, and the |K|² below which more is an error
 _COLOUR = 0.03, 1e4  # Weights that spread further gain nothing, and slow the solver.
 
@@ -114,11 +114,6 @@ def estimate_error(
         return model.fit(axis, noise[axis], gain, leaks=leaks and psfs.max() <= _SLIGHT, any_slope=any_slope)
 
     given = fit(0, observed.gain)
-    if noise[0].max() > noise[0].min():  # Where there is hardly any noise, flat patches show the scene's own grain.
-        white = np.broadcast_to(noise.min(axis=tuple(range(1, noise.ndim)), keepdims=True), noise.shape)
-        other = model.fit(0, white[0], observed.gain, leaks=True, any_slope=any_slope)
-        if other.factor < _AGREES[0] and model.is_better(other, given, _CLEAR_COLOUR):
-            noise, given = white, other
     exact = fit(0, observed.gain, leaks=False) if given.leak > _NO_LEAK else given
     width, gain, best = _check_width(model, observed, psfs, noise[0], given, exact, any_slope=any_slope)
     doubted = doubted or width < 1
@@ -144,7 +139,7 @@ def estimate_error(
     sensor = np.maximum(noise * np.reshape(factors, (-1, *[1] * gain.ndim)), least).astype(np.float32)
     scenes = np.stack([model.scene(each) for each in fits])
     error = _spectrum(observed, gain.astype(np.float32), scenes, sensor, np.multiply(allowance, leaks), doubted=doubted)
-    return Estimate(error, math.sqrt(sensor[0].min()), best.leak, width)
+    return Estimate(error, math.sqrt(sensor[0].min()), leaks[0], width)
 
 
 def _check_width(
@@ -163,11 +158,12 @@ def _check_width(
     if psfs.max() > _SLIGHT:
         return unchanged
     # A PSF that is too wide leaks, or makes the scene seem rougher than is usual.
-    if given.softer >= 0 and not model.is_better(given, exact, _CLEAR_LEAK):
+    leaky = given.leak > MOST_LEAK / 2 or model.is_better(given, exact, _CLEAR_LEAK)
+    if given.softer >= 0 and not leaky:
         return unchanged
     tried = [unchanged, *map(at, _WIDTHS[0])]
     best = best_of(*tried)
-    if best is unchanged and not model.is_better(given, exact, _CLEAR_LEAK):
+    if best is unchanged and not leaky:
         return unchanged
     tried += map(at, _WIDTHS[1])
     least = best_of(*tried)[2]

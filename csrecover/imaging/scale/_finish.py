@@ -14,7 +14,7 @@ from ..estimation import _diagnostics
 from ..priors._peaks import blur_width
 from ..sensors._reading import Reading
 
-_MOST_TINT, _TINT_REACH = 0.015, 2.0  # of white, which is hardly seen; and over how many widths of the PSF
+_MOST_TINT, _TINT_REACH = 0.012, 2.0  # of white, which is hardly seen; and over how many widths of the PSF
 
 
 def finished(

@@ -24,7 +24,7 @@ from scipy import fft, ndimage
 
 import csrecover as cs
 
-FIRST_RELEASE = "107ae2a"
+FIRST_RELEASE, LAST_RELEASE = "107ae2a", "b82d41d"
 RIVALS = ("dppm", "dppm-orthant", "spg", "fista")
 
 
@@ -49,10 +49,10 @@ def default(folder):
 
 
 @contextlib.contextmanager
-def first_release():
-    """The package as it first was, read from git."""
+def earlier_release(commit=FIRST_RELEASE):
+    """The package as it was, read from git."""
     with tempfile.TemporaryDirectory() as scratch:
-        archive = subprocess.check_output(["git", "archive", FIRST_RELEASE, "csrecover"], cwd=Path(__file__).parents[1])
+        archive = subprocess.check_output(["git", "archive", commit, "csrecover"], cwd=Path(__file__).parents[1])
         with tarfile.open(fileobj=io.BytesIO(archive)) as files:
             files.extractall(scratch, filter="data")
         spec = importlib.util.spec_from_file_location("first", Path(scratch, "csrecover", "__init__.py"))
@@ -62,15 +62,15 @@ def first_release():
 
 
 def release(folder):
-    """Default calls on clean pictures, as a share of the time of the first release."""
-    with first_release() as first:
+    """Default calls on clean pictures, as a share of the time of the last release."""
+    with earlier_release(LAST_RELEASE) as last:
         for names in (["set12/01", "set12/02", "set12/03"], ["set12/10"], ["set3c/starfish"]):
             times = []
             for name, scenario in itertools.product(names, protocol.SCENARIOS):
                 truth = read(folder / f"{name}.png")
                 _, kernel, noise = protocol.degrade(np.atleast_3d(truth)[..., 0], scenario)
                 b = cs.blur(truth, kernel, noise=noise, seed=0)
-                times.append(seconds(*(partial(package.deblur, b, kernel) for package in (cs, first))))
+                times.append(seconds(*(partial(package.deblur, b, kernel) for package in (cs, last))))
             now, then = np.sum(times, axis=0)
             print(f"{truth.shape}: {now / then:.2f}", flush=True)
 
@@ -200,7 +200,7 @@ def _photograph(height, width, first):
     b = np.empty_like(truth)
     for k, channel in enumerate(np.moveaxis(truth, -1, 0)):
         b[..., k] = np.clip(np.rint(cs.blur(channel, kernel, noise=2, seed=k)), 0, 255)
-    with first_release() if first else contextlib.nullcontext(cs) as package:
+    with earlier_release() if first else contextlib.nullcontext(cs) as package:
         package.deblur(b[:99, :99], kernel)  # loads the compiled loops
         began = time.perf_counter()
         result = package.deblur(b, kernel)

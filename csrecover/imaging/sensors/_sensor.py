@@ -34,7 +34,7 @@ class Sensor:
 
     term: ClassVar[str] = "gaussian"  # the name of its data term
     linear: ClassVar[bool] = True
-    allowance: ClassVar[float] = 6.0  # An error that gathers at edges does this much more harm than noise of its power.
+    allowance: ClassVar[float] = 5.5  # An error that gathers at edges does this much more harm than noise of its power.
 
     @classmethod
     def fit(cls, survey: Survey, request: Request) -> Self:

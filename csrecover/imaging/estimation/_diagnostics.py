@@ -1,6 +1,6 @@
 """The last check of a result against its data, and the safer answer that stands in if it fails.
 
-Images have their channels last, and are in proportion to the light.
+Images have their channels last.
 """
 
 import math
@@ -27,7 +27,7 @@ _OVERSHOOT_NEARBY, _NEARBY = 2.5, 12  # the same within this many pixels beyond 
 _LOCAL = 0.35  # of the image. Ringing that covers more is judged, and mended, as a whole.
 _SAFE_GAIN = 0.05  # the |K|² down to which a safer answer restores
 _FAR, _VISIBLE = 3.0, 0.05  # times the noise, and a share of the standard deviation
-_POOR_FIT = 0.95 * MOST_LEAK
+_POOR_FIT = 0.95 * MOST_LEAK  # The fit has run into its bound.
 _SWAMPS = 1.0  # of the image's standard deviation
 _UNDERSTATED, _NOTICED = 3.0, 0.005  # times the noise that was given, and a share of the standard deviation
 

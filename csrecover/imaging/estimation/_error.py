@@ -121,13 +121,12 @@ def estimate_error(
     fits, leaks = [], []
     for axis in range(len(noise)):
         leaking = fit(axis, gain) if axis else best
-        tight = (
-            fit(axis, gain, leaks=False)
-            if (axis or best is not given) and leaking.leak > _NO_LEAK
-            else leaking
-            if axis or best is not given
-            else exact
-        )
+        if leaking is given:
+            tight = exact
+        elif leaking.leak > _NO_LEAK:
+            tight = fit(axis, gain, leaks=False)
+        else:
+            tight = leaking
         leaky = model.is_better(leaking, tight, _CLEAR_LEAK)
         fits.append(leaking if leaky else tight)
         leaks.append(max(leaking.leak * leaky, _LEAK_IF_NARROWED * doubted))
@@ -211,11 +210,10 @@ def _spectrum(
 
 def _lines(power: Array, most: Array, stopped: Array) -> Array:
     """The power in the stop band that no smooth spectrum holds, such as banding or interference."""
-    ratio = power / most
-    if (
-        stopped.all() or stopped.ndim == 3
-    ):  # A microscope's stop band is nearly all of the spectrum, and holds the scene.
+    # A microscope's stop band is nearly all of the spectrum, and holds the scene.
+    if stopped.all() or stopped.ndim == 3:
         return np.zeros(1, np.float32)
+    ratio = power / most
     ratio *= stopped / max(np.quantile(ratio[:, ~stopped], 0.995), 1)  # A regular scene has lines everywhere.
     least = 1 + 12 / math.sqrt(3**stopped.ndim)  # for the mean of a frequency's neighbourhood, which chance stays under
     if ratio.max() < 3 * least:

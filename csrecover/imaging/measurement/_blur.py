@@ -10,7 +10,6 @@ from .. import _fourier
 from .._fitted import FITTED
 from .._grid import Grid, Sides
 from .._request import Request
-from .._units import Units
 from ..calibration._blur import Calibration
 from ..sensors._reading import Reading
 from ..splitting._block import Block
@@ -46,7 +45,7 @@ def blurred(
         K = _fourier.mixing(own, units.rotation)
     colour: Array = chosen.error.colour_on(grid.shape).astype(dtype)
     whitening = colour**-0.5
-    rim = _rim_error(b, grid, units) if chosen.error.leaked is not None else None
+    rim = _rim_error(b, grid) if chosen.error.leaked is not None else None
     black, refill = _black(reading, request, chosen), None
     plain = (
         rim is None and reading.exact is None and reading.noise is None and request.kernels is None and black is None
@@ -111,7 +110,7 @@ def blurred(
     )
 
 
-def _rim_error(b: Array, grid: Grid, units: Units) -> Array:
+def _rim_error(b: Array, grid: Grid) -> Array:
     """Whatever has processed an image had to guess what lies beyond it. So its outermost pixels may be out of place."""
     variance = np.zeros_like(b[:1])
     for axis, (size, sides) in enumerate(zip(grid.picture, grid.sides, strict=True), 1):

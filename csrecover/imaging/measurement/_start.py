@@ -34,9 +34,10 @@ def start_and_glare(
 
     def filtered(b: Array, missing: Array) -> Array:
         gaps = missing if missing.any() else None
+        colour = chosen.error.colour_on(grid.shape)
         if request.kernels is None:
-            return wiener_start(b, gaps, K, chosen.amplitudes, chosen.error.colour_on(grid.shape), workers)
-        return joint_wiener_start(b, gaps, K, units, chosen.amplitudes, chosen.error.colour_on(grid.shape), workers)
+            return wiener_start(b, gaps, K, chosen.amplitudes, colour, workers)
+        return joint_wiener_start(b, gaps, K, units, chosen.amplitudes, colour, workers)
 
     if lights is None:
         return filtered(b, ~exact.max(axis=0)), None

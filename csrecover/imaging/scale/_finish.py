@@ -44,11 +44,8 @@ def finished(
             doubts.append(_diagnostics.about_ringing(request.kernel.ndim, request.boundary, replaced=replaced))
             if replaced:
                 image = _diagnostics.safer(sensor.shown(reading.light).astype(float), image, request.kernel, weight)
-                image = (
-                    image
-                    if not request.nonneg
-                    else np.clip(image, request.offset, None if sensor.linear else sensor.ceiling)
-                )
+                if request.nonneg:
+                    image = np.clip(image, request.offset, None if sensor.linear else sensor.ceiling)
         elif fitted is not None and outcome.success and _misfits(fitted, reading, request, chosen):
             doubts.append(_diagnostics.MISFITS)
 
